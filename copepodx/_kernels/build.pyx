@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .vector_math cimport in_ptr, out_ptr, vectorised, verfcx, vexp, vexpm1, vlog
+from .normal_tails cimport scaled_tail
+from .vector_math cimport in_ptr, out_ptr, vectorised, vexp, vexpm1, vlog
 
 
 cdef extern from "dispatch.h":
@@ -24,7 +25,7 @@ cdef vectorised _evaluate(in_ptr x, Py_ssize_t count, out_ptr out) noexcept nogi
         out[i] = vexp(x[i])
         out[count + i] = vexpm1(x[i])
         out[2 * count + i] = vlog(x[i])
-        out[3 * count + i] = verfcx(x[i])
+        out[3 * count + i] = scaled_tail(x[i])
     return 0
 
 
@@ -32,4 +33,4 @@ def vector_maths(const double[::1] x):
     cdef double[:, ::1] out = np.empty((4, x.shape[0]))
     if x.shape[0]:
         _evaluate(&x[0], x.shape[0], &out[0, 0])
-    return dict(zip(("exp", "expm1", "log", "erfcx"), np.asarray(out)))
+    return dict(zip(("exp", "expm1", "log", "scaled_tail"), np.asarray(out)))

@@ -7,39 +7,54 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport NAN, sqrt
 
 from .cohort_table cimport CATCHABILITY
-from .stage_curve cimport Edge, Stage, edge_tail, no_edge, stage_at, stage_curve
+from .grid_tails cimport Grid, grid_of
+from .normal_tails cimport shifted_tail
+from .stage_curve cimport Stage, curves_scratch, stage_at, stage_curves
 from .vector_math cimport (
-    cache_aligned, in_ptr, is_sampled, normal_tail, out_ptr, prefetch, vectorised, vexp,
-    whole_vectors,
+    cache_aligned, in_ptr, is_sampled, out_ptr, prefetch, vectorised, vexp, whole_vectors,
 )
 
 cdef enum:
     TILE = 128
 
 
+cdef inline Py_ssize_t _expect_scratch(Py_ssize_t stages, Py_ssize_t days) noexcept nogil:
+    return (stages + 1) * whole_vectors(days) + 8 + curves_scratch(stages, days)
+
+
+cdef inline void _add_caught(
+    in_ptr curve, double caught, in_ptr dates, double start, double end, Py_ssize_t count,
+    out_ptr expected,
+) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(count):
+        expected[t] += caught * curve[t] if (dates[t] >= start) & (dates[t] <= end) else 0.0
+
+
 cdef vectorised _expect(
     const double[:, :, :, :] table, const double[:, :, :] reach, const double[:, :] days,
-    Py_ssize_t n, out_ptr dates, double* curve, out_ptr expected,
+    Py_ssize_t n, double* dates, out_ptr expected,
 ) noexcept nogil:
     # Fills `expected`, as (stage, padded date), with the sum of the cohorts that reach each date.
-    # `curve` is three rows of scratch.
-    cdef Py_ssize_t count = days.shape[1], padded = whole_vectors(days.shape[1]), k, s, t
-    cdef double caught, start, end
-    cdef Edge edge = no_edge(curve + padded)
-    for t in range(padded):
+    # `dates` is the start of the scratch, and keeps the days.
+    cdef Py_ssize_t count = days.shape[1], padded = whole_vectors(count), stages = table.shape[3]
+    cdef Py_ssize_t k, s, t
+    cdef double* curves = dates + padded + 8
+    for t in range(padded + 8):
         dates[t] = days[n, min(t, count - 1)]
-    for s in range(table.shape[3]):
+    cdef Grid grid = grid_of(dates, count)
+    for s in range(stages):
         for t in range(padded):
             expected[s * padded + t] = dates[t] * 0.0
-        for k in range(table.shape[2]):
-            start, end, caught = reach[0, n, k], reach[1, n, k], table[<int>CATCHABILITY, n, k, s]
-            if start != start:
-                continue
-            stage_curve(stage_at(table, n, k, s), dates, padded, False, &edge, curve)
-            for t in range(padded):
-                expected[s * padded + t] += (
-                    caught * curve[t] if (dates[t] >= start) & (dates[t] <= end) else 0.0
-                )
+    for k in range(table.shape[2]):
+        if reach[0, n, k] != reach[0, n, k]:
+            continue
+        stage_curves(table, n, k, grid, curves + stages * padded, padded, curves)
+        for s in range(stages):
+            _add_caught(
+                curves + s * padded, table[<int>CATCHABILITY, n, k, s], dates, reach[0, n, k],
+                reach[1, n, k], padded, expected + s * padded,
+            )
     return 0
 
 
@@ -50,14 +65,16 @@ def expected_counts(
     cdef Py_ssize_t count = days.shape[1], stages = table.shape[3], n, s, t
     cdef Py_ssize_t padded = whole_vectors(count)
     cdef double[:, :, ::1] out = np.empty((days.shape[0], count, stages))
-    cdef double[:, ::1] scratch = np.empty((threads, (stages + 4) * padded + 8))
+    cdef double[:, ::1] scratch = np.empty(
+        (threads, stages * padded + _expect_scratch(stages, count) + 8)
+    )
     cdef double* own
     for n in prange(days.shape[0], nogil=True, num_threads=threads, schedule="static"):
         own = cache_aligned(&scratch[threadid(), 0])
-        _expect(table, reach, days, n, own, own + padded, own + 4 * padded)
+        _expect(table, reach, days, n, own + stages * padded, own)
         for t in range(count):
             for s in range(stages):
-                out[n, t, s] = own[(4 + s) * padded + t]
+                out[n, t, s] = own[s * padded + t]
     return np.asarray(out)
 
 
@@ -141,7 +158,9 @@ def compare_with_samples(
     cdef double[:, ::1] r_squared = np.empty((series, table.shape[2]))
     cdef double[:, :, :, ::1] samples = np.empty((3, series * by_sample, count, stages))
     cdef double[:, ::1] median = np.empty((series * by_sample, count))
-    cdef double[:, ::1] scratch = np.full((threads, 4 * size + 5 * padded + 8), np.nan)
+    cdef double[:, ::1] scratch = np.full(
+        (threads, 4 * size + _expect_scratch(stages, count) + padded + 8), np.nan
+    )
     cdef double* observed
     cdef double* expected
     cdef double* root
@@ -154,7 +173,7 @@ def compare_with_samples(
         residual = root + size
         dates = residual + size
         _copy_counts(&counts[n, 0, 0], counts.strides, count, stages, n % 8, observed)
-        _expect(table, reach, days, n, dates, dates + padded, expected)
+        _expect(table, reach, days, n, dates, expected)
         _roots(observed, expected, size, root, residual)
         for k in range(table.shape[2]):
             _score(
@@ -172,7 +191,7 @@ def compare_with_samples(
 
 cdef inline double _died(double z, double shift, double decay) noexcept nogil:
     # Of the animals that passed one edge of a stage by the scaled time z, the share now dead.
-    cdef double passed = normal_tail(z), alive = edge_tail(z, shift)
+    cdef double passed = shifted_tail(z, 0.0), alive = shifted_tail(z, shift)
     passed = 1.0 - passed if z > 0.0 else passed
     alive = vexp(shift * (0.5 * shift - z)) - alive if z >= shift else alive
     return vexp(-decay) * (passed - alive)

@@ -6,13 +6,14 @@ from typing import Any
 
 from mpmath import mp
 
-ERFCX_PIVOT = 4
+NEAR = 5
 HEADER = f"""\
-# Written by derive_polynomials.py: near-minimax (Chebyshev) fits in 50-digit arithmetic.
+# Written by derive_polynomials.py: near-minimax (Chebyshev) fits in 100-digit arithmetic.
 
 cdef enum:
-    ERFCX_PIVOT = {ERFCX_PIVOT}
+    NEAR = {NEAR}  # the standard deviations at which the near normal tail gives way to the far
 """
+_NODES, _REWEIGHINGS = 40, 4
 
 
 def _exp_tail(r: Any) -> Any:
@@ -25,36 +26,67 @@ def _log_tail(z: Any) -> Any:
     return 2 * mp.hyp2f1(1, 1.5, 2.5, z) / 3
 
 
-def _erfcx_body(t: Any) -> Any:
-    """(x + pivot) erfcx(x) with t = (x - pivot) / (x + pivot)"""
-    if t == 1:
-        return 1 / mp.sqrt(mp.pi)
-    x = ERFCX_PIVOT * (1 + t) / (1 - t)
-    return (x + ERFCX_PIVOT) * mp.exp(x * x) * mp.erfc(x)
+def _near_tail(z: Any) -> Any:
+    """exp(z^2 / 2) times the normal probability beyond z, for z up to NEAR"""
+    return mp.exp(z * z / 2) * mp.ncdf(-z)
 
 
-def _function_source(target: Callable[[Any], Any], span: list[float], terms: int) -> str:
-    rising = [float(c) for c in mp.chebyfit(target, span, terms, asc=True)]
-    lines = [
-        f"cdef inline double {target.__name__.lstrip('_')}(double v) noexcept nogil:",
-        f"    # {target.__doc__}",
-        "    cdef double square = v * v",
-    ]
+def _far_tail(square: Any) -> Any:
+    """z times the same, in z^2, from NEAR on"""
+    return mp.sqrt(square) * _near_tail(mp.sqrt(square))
+
+
+def _ratio(
+    target: Callable[[Any], Any], nodes: list[Any], top_terms: int, bottom_terms: int
+) -> list[list[Any]]:
+    """Two polynomials whose ratio has the least relative error. The second's last term is 1."""
+    bottom = [1]
+    for _ in range(_REWEIGHINGS):
+        rows = []
+        for v, value in zip(nodes, map(target, nodes), strict=True):
+            row = [v**k / value for k in range(top_terms)] + [-(v**k) for k in range(bottom_terms)]
+            rows.append([term / mp.polyval(bottom, v, asc=True) for term in row])
+        found = list(mp.lu_solve(mp.matrix([r[:-1] for r in rows]), [-r[-1] for r in rows]))
+        top, bottom = found[:top_terms], [*found[top_terms:], 1]
+    return [top, bottom]
+
+
+def _horner(name: str, rising: list[Any], variable: str) -> list[str]:
+    lines = [f"    cdef double {name} = {float(rising[-1])!r}"]
+    for c in map(float, reversed(rising[:-1])):
+        lines.append(f"    {name} = {name} * {variable} {'-' if c < 0 else '+'} {abs(c)!r}")
+    return lines
+
+
+def _source(target: Callable[[Any], Any], arguments: str, body: list[str]) -> str:
+    head = f"cdef inline double {target.__name__.lstrip('_')}({arguments}) noexcept nogil:"
+    return "\n".join([head, f"    # {target.__doc__}", *body, ""])
+
+
+def _polynomial_source(target: Callable[[Any], Any], span: list[float], terms: int) -> str:
+    rising = mp.chebyfit(target, span, terms, asc=True)
     # Two short Horner chains keep the FMA units busier than one long chain.
-    for name, chain in (("even", rising[0::2]), ("odd", rising[1::2])):
-        lines.append(f"    cdef double {name} = {chain[-1]!r}")
-        for c in reversed(chain[:-1]):
-            lines.append(f"    {name} = {name} * square {'-' if c < 0 else '+'} {abs(c)!r}")
-    return "\n".join([*lines, "    return odd * v + even", ""])
+    chains = [*_horner("even", rising[0::2], "square"), *_horner("odd", rising[1::2], "square")]
+    body = ["    cdef double square = v * v", *chains, "    return odd * v + even"]
+    return _source(target, "double v", body)
+
+
+def _ratio_source(target: Callable[[Any], Any], nodes: list[Any], *terms: int) -> str:
+    top, bottom = _ratio(target, nodes, *terms)
+    chains = [*_horner("top", top, "v"), *_horner("bottom", bottom, "v")]
+    body = [*chains, "    divisor[0] = bottom", "    return top"]
+    return _source(target, "double v, double* divisor", body)
 
 
 def polynomials_source() -> str:
     """The text of ``polynomials.pxd``."""
-    with mp.workdps(50):
+    with mp.workdps(100):
+        shares = [(1 + mp.cospi((k + mp.mpf(0.5)) / _NODES)) / 2 for k in range(_NODES)]
         functions = [
-            _function_source(_exp_tail, [-0.3466, 0.3466], 10),
-            _function_source(_log_tail, [0, 0.02944], 7),
-            _function_source(_erfcx_body, [-1, 1], 24),
+            _polynomial_source(_exp_tail, [-0.3466, 0.3466], 10),
+            _polynomial_source(_log_tail, [0, 0.02944], 7),
+            _ratio_source(_near_tail, [NEAR * share for share in shares], 8, 9),
+            _ratio_source(_far_tail, [NEAR**2 / share for share in shares], 6, 6),
         ]
     return "\n\n".join([HEADER, *functions])
 

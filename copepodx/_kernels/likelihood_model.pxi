@@ -2,7 +2,8 @@
 
 from libc.math cimport fabs, log
 
-from .vector_math cimport in_ptr, log_positive, out_ptr, vectorised, verfcx, vexp
+from .normal_tails cimport scaled_tail
+from .vector_math cimport in_ptr, log_positive, out_ptr, vectorised, vexp
 
 cdef enum:
     LOG_RECRUITS, ENTRY, LOG_PATCH, LOG_SPREAD, LOG_MORTALITY, LOG_DURATIONS
@@ -70,7 +71,7 @@ cdef inline void _edge(
         density[t] = 0.3989422804014327 * recruits * vexp(-0.5 * z * z - decay)
     for t in range(count):
         z = (day[t] - entry) * inverse - shift
-        tail = 1.2533141373155003 * density[t] * verfcx(fabs(z) * 0.7071067811865476)
+        tail = 2.5066282746310002 * density[t] * scaled_tail(fabs(z))
         later[t] = tail if z < 0.0 else survivors[t] - tail
 
 

@@ -1,7 +1,7 @@
-# Written by derive_polynomials.py: near-minimax (Chebyshev) fits in 50-digit arithmetic.
+# Written by derive_polynomials.py: near-minimax (Chebyshev) fits in 100-digit arithmetic.
 
 cdef enum:
-    ERFCX_PIVOT = 4
+    NEAR = 5  # the standard deviations at which the near normal tail gives way to the far
 
 
 cdef inline double exp_tail(double v) noexcept nogil:
@@ -33,31 +33,42 @@ cdef inline double log_tail(double v) noexcept nogil:
     return odd * v + even
 
 
-cdef inline double erfcx_body(double v) noexcept nogil:
-    # (x + pivot) erfcx(x) with t = (x - pivot) / (x + pivot)
-    cdef double square = v * v
-    cdef double even = 1.2056126062974666e-09
-    even = even * square - 1.5265540766876378e-08
-    even = even * square + 1.2250562055092748e-07
-    even = even * square - 8.436204025935691e-07
-    even = even * square + 4.692357838082307e-06
-    even = even * square - 3.634189815734297e-06
-    even = even * square - 0.00045505297648525974
-    even = even * square + 0.006112055709425008
-    even = even * square + 0.0763815149035804
-    even = even * square + 0.33085158787832425
-    even = even * square + 0.7732087022652305
-    even = even * square + 1.095995661000491
-    cdef double odd = -7.944018485510838e-11
-    odd = odd * square + 7.222424596989434e-10
-    odd = odd * square - 3.182121907694927e-10
-    odd = odd * square - 7.434152285505024e-08
-    odd = odd * square + 1.423490191441101e-06
-    odd = odd * square - 1.8860623869611058e-05
-    odd = odd * square + 0.0001768127558246703
-    odd = odd * square - 0.0002809588561761663
-    odd = odd * square - 0.02637005334114636
-    odd = odd * square - 0.1740109372398951
-    odd = odd * square - 0.5408538313132359
-    odd = odd * square - 0.976548729080882
-    return odd * v + even
+cdef inline double near_tail(double v, double* divisor) noexcept nogil:
+    # exp(z^2 / 2) times the normal probability beyond z, for z up to NEAR
+    cdef double top = 0.39894193528704347
+    top = top * v + 9.204931549909237
+    top = top * v + 99.48320699625349
+    top = top * v + 648.8274889546032
+    top = top * v + 2756.7773310928264
+    top = top * v + 7680.325168311761
+    top = top * v + 13185.490250267027
+    top = top * v + 11345.142197150863
+    cdef double bottom = 1.0
+    bottom = bottom * v + 23.07329136308029
+    bottom = bottom * v + 250.36884027981452
+    bottom = bottom * v + 1649.4166799697969
+    bottom = bottom * v + 7157.928721081235
+    bottom = bottom * v + 20828.401949683335
+    bottom = bottom * v + 39501.59002014304
+    bottom = bottom * v + 44475.20809897345
+    bottom = bottom * v + 22690.284394301725
+    divisor[0] = bottom
+    return top
+
+
+cdef inline double far_tail(double v, double* divisor) noexcept nogil:
+    # z times the same, in z^2, from NEAR on
+    cdef double top = 0.39894228040143265
+    top = top * v + 16.626812567034438
+    top = top * v + 220.21023839364375
+    top = top * v + 1071.6812335936352
+    top = top * v + 1624.1986790130777
+    top = top * v + 344.02865400097267
+    cdef double bottom = 1.0
+    bottom = bottom * v + 42.67723849751794
+    bottom = bottom * v + 591.6624484190692
+    bottom = bottom * v + 3164.9372140307523
+    bottom = bottom * v + 5996.370888616946
+    bottom = bottom * v + 2702.7201494292517
+    divisor[0] = bottom
+    return top

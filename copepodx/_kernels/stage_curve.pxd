@@ -3,23 +3,16 @@
 from libc.math cimport INFINITY, NAN, fabs
 
 from .cohort_table cimport DURATION, ENTRY, MORTALITY, RECRUITS, SPREAD
-from .vector_math cimport (
-    erfcx_start, exp_falling, in_ptr, out_ptr, times_erfcx, verfcx, vexp, whole_vectors,
-)
+from .grid_tails cimport Bell, Grid, is_past, place_of, points_up_to, signed_tails
+from .vector_math cimport exp_falling, in_ptr, out_ptr, vexp, whole_vectors
 
 cdef struct Stage:
     double recruits, entry, spread, duration, mortality
 
-# The boundary between two stages. Where they have the same spread and mortality, as in a
-# likelihood fit, the edge that ends one curve also begins the next.
-cdef struct Edge:
-    double day, spread, mortality
-    double turn  # the day on which the tail changes sign
-    double* tail  # two rows as long as the days; the second is scratch
-
-
-cdef inline Edge no_edge(double* rows) noexcept nogil:
-    return Edge(NAN, NAN, NAN, NAN, rows)
+# A stage and its two edges, by their place among the cohort's, or -1 if it has no use for one.
+cdef struct Curve:
+    Stage stage
+    Py_ssize_t begin, end
 
 
 cdef inline Stage stage_at(
@@ -35,65 +28,92 @@ cdef inline Stage stage_at(
     )
 
 
-cdef inline double edge_tail(double z, double shift) noexcept nogil:
-    # exp(-z shift + shift^2 / 2) times the normal probability beyond |z - shift|.
-    return 0.5 * exp_falling(-0.5 * z * z) * verfcx(fabs(z - shift) * 0.7071067811865476)
+cdef inline Bell _edge(Stage stage, double age, Py_ssize_t count) noexcept nogil:
+    # Of the animals that entered the stage `age` days ago.
+    cdef double turn = age + stage.mortality * stage.spread * stage.spread
+    return Bell(stage.entry, age, turn, 1.0 / stage.spread, count)
 
 
-cdef inline void _move_edge(
-    Edge* edge, Stage stage, double age, in_ptr days, Py_ssize_t count
+cdef inline bint _follows(Stage stage, Stage before) noexcept nogil:
+    # If so, as in a likelihood fit, the edge that ends one curve also begins the next.
+    return (
+        stage.spread == before.spread and stage.mortality == before.mortality
+        and fabs((stage.entry - before.entry) - before.duration)
+        <= 1e-11 * min(stage.spread, stage.duration)
+    )
+
+
+cdef inline void _brief_stage(
+    Stage stage, in_ptr days, Py_ssize_t count, out_ptr out
 ) noexcept nogil:
-    # edge_tail for animals that entered the stage `age` days ago, negative from the turn on.
-    cdef double inverse = 1.0 / stage.spread, shift = stage.mortality * stage.spread
-    cdef double turn = stage.entry + age + shift * stage.spread, z
-    cdef out_ptr tail = edge.tail
-    cdef out_ptr starts = edge.tail + count
-    cdef Py_ssize_t t
-    for t in range(count):
-        z = ((days[t] - stage.entry) - age) * inverse
-        starts[t] = erfcx_start(fabs(z - shift) * 0.7071067811865476)
-        tail[t] = (-0.5 if days[t] >= turn else 0.5) * exp_falling(-0.5 * z * z)
-    times_erfcx(tail, starts, count)
-    edge[0] = Edge(stage.entry + age, stage.spread, stage.mortality, turn, edge.tail)
-
-
-cdef inline void stage_curve(
-    Stage stage, in_ptr days, Py_ssize_t count, bint daily, Edge* edge, out_ptr out
-) noexcept nogil:
-    # `count` is a multiple of 8. With `daily`, the days are known to be one apart.
+    # The two edges nearly cancel: expand the integral about the middle of the stage.
     cdef double inverse = 1.0 / stage.spread, shift = stage.mortality * stage.spread
     cdef double width = stage.duration * inverse, decay = stage.mortality * stage.duration
-    cdef double z, x, tail, peak, begin, end = INFINITY
-    cdef Py_ssize_t t, start = 0, stop = count
-    if width < 1e-3 and decay < 1e-2:
-        # The two edges nearly cancel: expand the integral about the middle of the stage.
-        for t in range(count):
-            z = (days[t] - stage.entry) * inverse - 0.5 * width
-            x = (z - shift) * (z - shift)
-            tail = (x - 1.0) / 24.0 + width * width * (x * x - 6.0 * x + 3.0) * (1.0 / 1920.0)
-            peak = 0.3989422804014327 * vexp(-0.5 * (z * z + decay))
-            out[t] = stage.recruits * width * peak * (1.0 + width * width * tail)
-        return
-    if not (
-        edge.spread == stage.spread and edge.mortality == stage.mortality
-        and fabs(edge.day - stage.entry) <= 1e-12 * min(stage.spread, stage.duration)
-    ):
-        _move_edge(edge, stage, 0.0, days, count)
-    begin = edge.turn
+    cdef double z, x, tail, peak
+    cdef Py_ssize_t t
     for t in range(count):
-        out[t] = stage.recruits * edge.tail[t]
-    if width != INFINITY:
-        _move_edge(edge, stage, stage.duration, days, count)
-        end, x = edge.turn, stage.recruits * vexp(-decay)
-        for t in range(count):
-            out[t] -= x * edge.tail[t]
-    if daily:
-        # The exponential term counts only between the two turns.
-        x = begin - days[0]
-        start = <Py_ssize_t>(min(x - 1.0, <double>count) if x > 1.0 else 0.0) & ~<Py_ssize_t>7
-        x = end - days[0] + 2.0
-        stop = count if not x < count else whole_vectors(<Py_ssize_t>max(x, 0.0))
-    for t in range(start, stop):
-        z = (days[t] - stage.entry) * inverse
-        peak = stage.recruits * exp_falling(shift * (0.5 * shift - z))
-        out[t] += peak if (days[t] >= begin) & (days[t] < end) else 0.0
+        z = (days[t] - stage.entry) * inverse - 0.5 * width
+        x = (z - shift) * (z - shift)
+        tail = (x - 1.0) / 24.0 + width * width * (x * x - 6.0 * x + 3.0) * (1.0 / 1920.0)
+        peak = 0.3989422804014327 * vexp(-0.5 * (z * z + decay))
+        out[t] = stage.recruits * width * peak * (1.0 + width * width * tail)
+
+
+cdef inline void _between_edges(
+    Curve curve, const Bell* edges, in_ptr tails, Grid grid, out_ptr out
+) noexcept nogil:
+    cdef Stage stage = curve.stage
+    cdef in_ptr days = grid.at
+    cdef in_ptr entered = tails + curve.begin * (grid.count + 8)
+    cdef in_ptr left = tails + max(curve.begin, curve.end) * (grid.count + 8)
+    cdef Bell begin = edges[curve.begin], end = Bell(0.0, INFINITY, INFINITY, 0.0, 0)
+    cdef double shift = stage.mortality * stage.spread, survivors = 0.0, peak
+    cdef Py_ssize_t t, start = 0, count = grid.count
+    if curve.end >= 0:
+        end, survivors = edges[curve.end], stage.recruits * vexp(-stage.mortality * stage.duration)
+    for t in range(whole_vectors(grid.count)):
+        out[t] = stage.recruits * entered[t] - survivors * left[t]
+    # The exponential term counts only between the two turns.
+    if grid.step:
+        start = points_up_to(place_of(grid, begin.origin + begin.turn) - 0.5, count)
+        count = points_up_to(place_of(grid, end.origin + end.turn) + 0.5, count)
+        count = whole_vectors(count - start)
+        start = min(start, grid.count - count)
+    for t in range(start, start + whole_vectors(count)):
+        peak = exp_falling(0.5 * shift * shift - stage.mortality * (days[t] - stage.entry))
+        peak *= stage.recruits
+        out[t] += peak if is_past(begin, days[t]) & (not is_past(end, days[t])) else 0.0
+
+
+cdef inline Py_ssize_t curves_scratch(Py_ssize_t stages, Py_ssize_t days) noexcept nogil:
+    cdef Py_ssize_t records = (sizeof(Curve) + 2 * sizeof(Bell)) // 8
+    return whole_vectors(stages * (2 * (whole_vectors(days) + 8) + records))
+
+
+cdef inline void stage_curves(
+    const double[:, :, :, :] table, Py_ssize_t series, Py_ssize_t cohort, Grid days,
+    double* scratch, Py_ssize_t row, double* out,
+) noexcept nogil:
+    # Each stage of a cohort gets a row of `out`.
+    cdef Py_ssize_t stages = table.shape[3], number = 0, s
+    cdef Curve* curves = <Curve*>(scratch + 2 * stages * (days.count + 8))
+    cdef Bell* edges = <Bell*>(curves + stages)
+    cdef Stage stage
+    for s in range(stages):
+        stage = stage_at(table, series, cohort, s)
+        curves[s] = Curve(stage, -1, -1)
+        if stage.duration < 1e-3 * stage.spread and stage.mortality * stage.duration < 1e-2:
+            continue
+        if not (s and curves[s - 1].end >= 0 and _follows(stage, curves[s - 1].stage)):
+            edges[number] = _edge(stage, 0.0, days.count)
+            number += 1
+        curves[s].begin = number - 1
+        if stage.duration != INFINITY:
+            curves[s].end, edges[number] = number, _edge(stage, stage.duration, days.count)
+            number += 1
+    signed_tails(edges, number, days, scratch)
+    for s in range(stages):
+        if curves[s].begin < 0:
+            _brief_stage(curves[s].stage, days.at, days.count, out + s * row)
+        else:
+            _between_edges(curves[s], edges, scratch, days, out + s * row)

@@ -3,11 +3,11 @@
 # A `cdef vectorised` function is compiled once per instruction set and chosen at import.
 # It returns 0, and is `noexcept nogil` like everything it calls.
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from .polynomials cimport ERFCX_PIVOT, erfcx_body, exp_tail, log_tail
+from .polynomials cimport exp_tail, log_tail
 
 
 cdef extern from "dispatch.h" nogil:
@@ -80,30 +80,6 @@ cdef inline double vlog(double x) noexcept nogil:
     result = result if x < INFINITY else x
     result = -INFINITY if x < 2.2250738585072014e-308 else result
     return NAN if x < 0.0 else result
-
-
-cdef inline double erfcx_start(double x) noexcept nogil:
-    return 1.0 / (x + <double>ERFCX_PIVOT)
-
-
-cdef inline double erfcx_finish(double start) noexcept nogil:
-    return start * erfcx_body(1.0 - 2.0 * <double>ERFCX_PIVOT * start)
-
-
-cdef inline double verfcx(double x) noexcept nogil:
-    # exp(x^2) erfc(x), only for x >= 0. A hot loop is faster with its halves in separate passes.
-    return erfcx_finish(erfcx_start(x))
-
-
-cdef inline void times_erfcx(out_ptr values, in_ptr starts, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        values[i] *= erfcx_finish(starts[i])
-
-
-cdef inline double normal_tail(double z) noexcept nogil:
-    # The standard normal probability beyond |z|.
-    return 0.5 * exp_falling(-0.5 * z * z) * verfcx(fabs(z) * 0.7071067811865476)
 
 
 cdef inline bint is_sampled(double count) noexcept nogil:

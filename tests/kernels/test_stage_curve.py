@@ -46,6 +46,43 @@ def test_keeps_nine_digits_from_short_stages_to_huge_mortality(spread, width, sh
     np.testing.assert_allclose(curve(days, *stage), expected, rtol=1e-9, atol=1e-280)
 
 
+@given(
+    spread=powers(-1.5, 2.5),
+    width=powers(-3, 2) | st.just(np.inf),
+    shift=powers(-6, 3),
+    count=st.integers(2, 200),
+    entry=st.floats(-0.5, 1.5),
+    step=st.sampled_from([1, 7, 59 / 23]),
+)
+def test_even_dates_keep_nine_digits_too(spread, width, shift, count, entry, step):
+    days = 120 + step * np.arange(count)
+    stage = (1e4, 120 + entry * step * count, spread, width * spread, shift / spread)
+    some = slice(count % 3, None, 1 + count // 16)
+    expected = [twins.stage_curve(day, *stage) for day in days[some]]
+    np.testing.assert_allclose(curve(days, *stage)[some], expected, rtol=1e-9, atol=1e-280)
+
+
+@pytest.mark.parametrize("spread", [1.9, 3, 12, 40])
+def test_an_ordinary_stage_keeps_twelve_digits_on_every_day(spread):
+    stage, days = (1e4, 13_070.3, spread, spread, 0.1), 13_000 + np.arange(150.0)
+    expected = [twins.stage_curve(day, *stage) for day in days]
+    np.testing.assert_allclose(curve(days, *stage), expected, rtol=1e-12, atol=1e-280)
+
+
+@pytest.mark.parametrize("nudge", [1e-9, 0.3, -5, np.nan])
+def test_one_date_out_of_step_is_not_taken_for_even(nudge):
+    stage, days = (1e4, 30, 3, 4, 0.1), np.arange(64.0)
+    days[41] += nudge
+    expected = [twins.stage_curve(day, *stage) if np.isfinite(day) else day for day in days]
+    np.testing.assert_allclose(curve(days, *stage), expected, rtol=1e-12)
+
+
+def test_a_cohort_without_spread_is_a_plain_decay_while_in_its_stage():
+    days = np.arange(40.0)
+    expected = np.where((days > 3.5) & (days < 23.5), np.exp(-0.1 * (days - 3.5)), 0)
+    np.testing.assert_allclose(curve(days, 1, 3.5, 0, 20, 0.1), expected, rtol=1e-13)
+
+
 def test_is_finite_at_mortality_times_spread_of_1000():
     found = curve(np.linspace(-5e3, 5e3, 101), 1e4, 0, 100, 3, 10)
     assert np.isfinite(found).all()
@@ -60,7 +97,9 @@ def test_mean_biomass_is_the_mean_of_the_curves():
     assert found.item() == pytest.approx(np.dot(areas, [2, 5]) / 22, rel=1e-9)
 
 
-@pytest.mark.parametrize(("stages", "days", "layers"), [(2, 1, 1), (6, 30, 9), (13, 17, 16)])
+@pytest.mark.parametrize(
+    ("stages", "days", "layers"), [(2, 1, 1), (6, 30, 9), (13, 17, 16), (10, 71, 3)]
+)
 @pytest.mark.parametrize("sinking", [0, 0.4])
 def test_eq5_agrees_with_the_twin(stages, days, layers, sinking):
     rng = np.random.default_rng(stages)
@@ -102,12 +141,21 @@ def test_stages_that_share_their_edges_keep_nine_digits(spread, mortality, seed)
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-280)
 
 
-def test_a_sample_on_the_very_day_that_the_formula_changes_form():
+def test_the_rounding_of_its_entry_does_not_change_the_length_of_a_short_stage():
+    before = (1e4, 13_044.2, 0.012, 0.0284, 1)
+    stage = (1e4, before[1] + before[3], 0.012, 1.8e-5, 1)
+    found = expected_counts(table_of(before, stage), ALWAYS, np.array([[13_044.25]]), 1)
+    assert found[0, 0, 1] == pytest.approx(twins.stage_curve(13_044.25, *stage), rel=1e-10)
+
+
+@pytest.mark.parametrize("days", [[10], np.arange(10, 50)])
+def test_a_sample_on_the_very_day_that_the_formula_changes_form(days):
     # Round numbers put day 10 at entry + duration + mortality * spread^2, give or take rounding.
     for spread in (1.5, 3, 7):
         for mortality in np.arange(1, 60) / 100:
             stage = (1e4, 10 - 4.1 - mortality * spread**2, spread, 4.1, mortality)
-            assert curve([10], *stage) == pytest.approx(twins.stage_curve(10, *stage), rel=1e-9)
+            expected = twins.stage_curve(10, *stage)
+            assert curve(days, *stage)[0] == pytest.approx(expected, rel=1e-9)
 
 
 def field_of(bounds, mean, spread):
@@ -120,7 +168,7 @@ def field_of(bounds, mean, spread):
     return field[0, 0] / totals[0, 0, 0]
 
 
-@given(layers=st.integers(1, 45), mean=st.floats(0, 80), spread=powers(0.5, 2))
+@given(layers=st.integers(1, 140), mean=st.floats(0, 80), spread=powers(0.5, 2))
 def test_each_layer_keeps_its_digits_with_or_without_the_mirror_image(layers, mean, spread):
     edges = np.linspace(0, 80, layers + 1)
     found = field_of(np.column_stack([edges[:-1], edges[1:]]), mean, spread) * np.diff(edges)

@@ -10,7 +10,7 @@ from copepodx._kernels.build import vector_maths
 rng = np.random.default_rng(0)
 SIGNED = np.concatenate([rng.uniform(-699, 708, 300), rng.normal(0, 1, 300), [1e-300, -1e-20]])
 POSITIVE = np.concatenate([10 ** rng.uniform(-300, 300, 200), rng.uniform(0.5, 2, 400)])
-ERFCX = np.concatenate([[0], rng.uniform(0, 8, 400), 10 ** rng.uniform(-9, 9, 200)])
+DEVIATIONS = np.concatenate([[0, 5], rng.uniform(0, 12, 600), 10 ** rng.uniform(-9, 9, 200)])
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ ERFCX = np.concatenate([[0], rng.uniform(0, 8, 400), 10 ** rng.uniform(-9, 9, 20
         ("exp", mp.exp, SIGNED),
         ("expm1", mp.expm1, SIGNED),
         ("log", mp.log, POSITIVE),
-        ("erfcx", lambda x: mp.exp(x * x) * mp.erfc(x), ERFCX),
+        ("scaled_tail", lambda x: mp.exp(x * x / 2) * mp.ncdf(-x), DEVIATIONS),
     ],
 )
 def test_matches_high_precision(name, exact, x):
@@ -33,7 +33,7 @@ def test_special_values():
     np.testing.assert_equal(found["exp"], [np.nan, np.inf, 0, 1, 0, np.inf])
     np.testing.assert_equal(found["expm1"], [np.nan, np.inf, -1, 0, -1, np.inf])
     np.testing.assert_equal(found["log"][:5], [np.nan, np.inf, np.nan, -np.inf, np.nan])
-    np.testing.assert_equal(found["erfcx"][:2], [np.nan, 0])
+    np.testing.assert_equal(found["scaled_tail"][:2], [np.nan, 0])
 
 
 def test_polynomials_are_the_derived_ones():
