@@ -8,7 +8,7 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .vector_math cimport (
     cache_aligned, in_ptr, out_ptr, prefetch, prefetch_near, vectorised, whole_vectors,
@@ -18,7 +18,6 @@ cdef enum:
     LANES = 8
     GROUP = 24  # series whose weights and counts stay in the nearest cache
     TILE = 240  # not a power of two, whose rows would compete for the same cache sets
-    AHEAD = 4  # series, fetched while this one is summed
     TILES_UNTIL_RETRY = 32
 
 # Where gaps are looked for. A gap that is overlooked spoils a sum, and the tile is done again.
@@ -41,20 +40,19 @@ cdef struct Sums:
 include "moments_weights.pxi"
 
 
-cdef inline void _add_eight_dates(
-    const cython.floating* counts, const Py_ssize_t* offsets, in_ptr weights, bint masked,
-    Py_ssize_t ahead, out_ptr sums, out_ptr lowest,
+cdef inline void _add_two_dates(
+    const cython.floating* counts, Py_ssize_t step, in_ptr weights, bint masked, out_ptr sums,
+    out_ptr lowest,
 ) noexcept nogil:
     # Stages in the lanes. Those past the last stage read on into the next date, and are dropped.
+    # The weights of more dates would not fit in the registers of AVX2.
     cdef Py_ssize_t j, k
     cdef double x, area, first, second, least
     cdef const double* w
-    for k in range(8):
-        prefetch_near(counts + ahead + offsets[k])
     for j in range(LANES):
         area, first, second, least = sums[j], sums[LANES + j], sums[2 * LANES + j], lowest[j]
-        for k in range(8):
-            x, w = counts[offsets[k] + j], weights + 4 * k * GROUP
+        for k in range(2):
+            x, w = counts[k * step + j], weights + 4 * k * GROUP
             least = x if x < least else least
             x = 0.0 if masked and w[GROUP] < 0.0 else x
             area += w[0] * x
@@ -63,23 +61,37 @@ cdef inline void _add_eight_dates(
         sums[j], sums[LANES + j], sums[2 * LANES + j], lowest[j] = area, first, second, least
 
 
+cdef inline void _sum_series(
+    const cython.floating* counts, Py_ssize_t dates, Py_ssize_t step, Py_ssize_t ahead,
+    const double* weights, bint masked, out_ptr out, out_ptr lowest,
+) noexcept nogil:
+    cdef double[3 * LANES] sums
+    cdef Py_ssize_t k, _
+    for k in range(LANES):
+        sums[k] = sums[LANES + k] = sums[2 * LANES + k] = 0.0
+    for _ in range(dates // 2):
+        prefetch_near(counts + ahead)
+        prefetch_near(counts + ahead + step)
+        _add_two_dates(counts, step, weights, masked, sums, lowest)
+        counts, weights = counts + 2 * step, weights + 8 * GROUP
+    if dates % 2:
+        _add_two_dates(counts, 0, weights, masked, sums, lowest)
+    for k in range(LANES):
+        out[k], out[LANES + k], out[2 * LANES + k] = sums[k], sums[LANES + k], sums[2 * LANES + k]
+
+
 cdef inline void _sum_group(
     const cython.floating* counts, const Layout* shape, const double* weights, bint masked,
     out_ptr out, out_ptr lowest,
 ) noexcept nogil:
     cdef double[GROUP][3 * LANES] sums
-    cdef Py_ssize_t stages = shape.stages, step = shape.series_step, part, j, t, s, k
-    cdef Py_ssize_t ahead = (GROUP if masked else AHEAD) * step
-    cdef const Py_ssize_t* offsets = shape.offsets
+    cdef Py_ssize_t stages = shape.stages, step = shape.series_step, part, j, s, k
     for part in range(whole_vectors(stages) // LANES):
         for j in range(GROUP):
-            for k in range(3 * LANES):
-                sums[j][k] = 0.0
-            for t in range(whole_vectors(shape.dates) // 8):
-                _add_eight_dates(
-                    counts + j * step + part * LANES, offsets + 8 * t,
-                    weights + 32 * t * GROUP + j * masked, masked, ahead, sums[j], lowest,
-                )
+            _sum_series(
+                counts + j * step + part * LANES, shape.dates, shape.date_step,
+                (GROUP if masked else 1) * step, weights + j * masked, masked, sums[j], lowest,
+            )
         for k in range(3):
             for s in range(min(<Py_ssize_t>LANES, stages - part * LANES)):
                 for j in range(GROUP):
@@ -119,8 +131,8 @@ cdef inline void _add_four_dates(
             least = x if x < least else least
             x = 0.0 if masked and time < 0.0 else x
             area += w * x
-            first += w * time * x
-            second += w * time * time * x
+            first += (w * time if masked else weights[(4 * k + 2) * GROUP]) * x
+            second += (w * time * time if masked else weights[(4 * k + 3) * GROUP]) * x
         areas[j], firsts[j], seconds[j], lowest[j] = area, first, second, least
 
 
@@ -156,7 +168,8 @@ cdef vectorised _sum_along_series(
         offsets, own = shape.offsets + 4 * t, weights + 8 * t * TILE
         for s in range(shape.stages):
             x, area = counts + s * shape.stage_step, sums.by_stage + s * TILE
-            ahead = shape.stage_step
+            # A first stage that was checked is in the cache, and fetches that of the next tile.
+            ahead = TILE if checked_stages and not s else shape.stage_step
             if s == shape.stages - 1:
                 ahead = 4 * shape.date_step - (s - (checked_stages > 0)) * shape.stage_step
             if not checked_stages:
@@ -173,31 +186,43 @@ cdef vectorised _sum_along_series(
     return 0
 
 
+cdef inline void _divide_sums(
+    in_ptr sums, Py_ssize_t block, in_ptr origin, Py_ssize_t count, out_ptr later, out_ptr areas,
+    out_ptr means, out_ptr variances,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double inverse, mean
+    for j in range(count):
+        later[j] += sums[j]
+        later[TILE + j] += sums[block + j]
+        later[2 * TILE + j] += sums[2 * block + j]
+        inverse = 1.0 / later[j]
+        mean = later[TILE + j] * inverse
+        areas[j], means[j] = later[j], mean + origin[j]
+        variances[j] = later[2 * TILE + j] * inverse - mean * mean
+
+
 cdef vectorised _cumulate(
-    in_ptr sums, in_ptr origin, Py_ssize_t stages, Py_ssize_t width, out_ptr out, Py_ssize_t step
+    in_ptr sums, in_ptr origin, Py_ssize_t stages, Py_ssize_t width, double* out, Py_ssize_t step
 ) noexcept nogil:
     # Gives the number of series whose sums hold a gap.
-    cdef double[TILE] area, first, second, mean, variance
-    cdef Py_ssize_t s, j, padded = whole_vectors(width), spoilt = 0
-    cdef double inverse
+    cdef double[3 * TILE] later, spare
+    cdef Py_ssize_t s, j, k, plane = stages * step, padded = whole_vectors(width), spoilt = 0
+    cdef Py_ssize_t apart = plane if width == padded else <Py_ssize_t>TILE
+    cdef double* row
     for j in range(padded):
-        area[j] = first[j] = second[j] = 0.0
+        later[j] = later[TILE + j] = later[2 * TILE + j] = 0.0
     for s in range(stages - 1, -1, -1):
-        for j in range(padded):
-            area[j] += sums[s * TILE + j]
-            first[j] += sums[(stages + s) * TILE + j]
-            second[j] += sums[(2 * stages + s) * TILE + j]
-            inverse = 1.0 / area[j]
-            mean[j] = first[j] * inverse
-            variance[j] = second[j] * inverse - mean[j] * mean[j]
-        for j in range(width):
-            out[s * step + j] = area[j]
-        for j in range(width):
-            out[(stages + s) * step + j] = mean[j] + origin[j]
-        for j in range(width):
-            out[(2 * stages + s) * step + j] = variance[j]
+        # Whole vectors, since a scalar remainder would round differently.
+        row = out + s * step if width == padded else &spare[0]
+        _divide_sums(
+            sums + s * TILE, stages * TILE, origin, padded, later, row, row + apart,
+            row + 2 * apart,
+        )
+        for k in range(0 if width == padded else 3):
+            memcpy(out + k * plane + s * step, &spare[k * TILE], 8 * width)
     for j in range(width):
-        spoilt += not area[j] < 1e22
+        spoilt += not later[j] < 1e22
     return spoilt
 
 

@@ -4,45 +4,49 @@
 # if there are four planes w t and w t^2. A date that is not used has t = -1.
 
 cimport cython
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 
-from .vector_math cimport is_sampled, out_ptr, prefetch, whole_vectors
+from .vector_math cimport in_ptr, is_sampled, out_ptr, whole_vectors
 
 
-cdef inline void _mark_gaps(
-    const cython.floating* row, Py_ssize_t step, Py_ssize_t width, out_ptr time
+cdef inline void _add_counts(
+    const cython.floating* row, Py_ssize_t step, Py_ssize_t width, bint fresh, out_ptr total
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(width):
-        time[j] = time[j] if is_sampled(row[j * step]) else NAN
+        total[j] = row[j * step] if fresh else total[j] + row[j * step]
 
 
 cdef inline void _count_date(
     double date, Py_ssize_t width, out_ptr weight, out_ptr time, out_ptr origin, out_ptr latest,
-    out_ptr first, out_ptr final, out_ptr taken,
+    out_ptr final, out_ptr taken,
 ) noexcept nogil:
-    # Leaves the time of the date before in `weight`.
+    # Takes a sum of counts in `weight` and the day in `time`. Leaves the day before in `weight`,
+    # and NaN for the day of a date that is not used.
     cdef Py_ssize_t j
-    cdef double day, start, before, count
-    cdef bint used
+    cdef double day, before, unused
     for j in range(width):
-        day, before, count = time[j], latest[j], taken[j]
-        used, start = day == day, day if count == 0.0 else origin[j]
-        origin[j], first[j] = start, date if count == 0.0 else first[j]
-        final[j] = date if used else final[j]
-        taken[j] = count + 1.0 if used else count
-        weight[j], time[j] = before, day - start if used else -1.0
-        latest[j] = day - start if used else before
+        unused = (0.0 if is_sampled(weight[j]) else NAN) + 0.0 * time[j]
+        day, before = time[j] + unused, latest[j]
+        weight[j], time[j] = before if before < day else day, day
+        latest[j] = day if day == day else before
+        origin[j] = day if day < origin[j] else origin[j]
+        final[j] = date + unused if date + unused > final[j] else final[j]
+        taken[j] += 1.0 if day == day else 0.0
 
 
 cdef inline void _weigh_date(
-    Py_ssize_t width, Py_ssize_t row, Py_ssize_t planes, out_ptr date, out_ptr after
+    double number, Py_ssize_t width, Py_ssize_t row, Py_ssize_t planes, in_ptr origin,
+    out_ptr date, out_ptr after, out_ptr first,
 ) noexcept nogil:
     cdef Py_ssize_t j
-    cdef double time, weight
+    cdef double day, time, weight
     for j in range(width):
-        time, weight = date[row + j], 0.5 * (after[j] - date[j])
-        date[j], after[j] = weight, time if time >= 0.0 else after[j]
+        day = date[row + j]
+        weight, time = 0.5 * (after[j] - date[j]), day - origin[j]
+        weight, time = weight if weight > 0.0 else 0.0, time if time > -1.0 else -1.0
+        date[j], date[row + j], after[j] = weight, time, day if day < after[j] else after[j]
+        first[j] = number if day == day else first[j]
         if planes == 4:
             date[2 * row + j], date[3 * row + j] = weight * time, weight * time * time
 
@@ -53,31 +57,30 @@ cdef inline void _weigh(
 ) noexcept nogil:
     # A date is used if it has a day, and counts of the first `checked_stages`.
     cdef double[TILE] latest, first, final, taken
-    cdef Py_ssize_t j, s, t, series = shape.series, series_step = shape.series_step
+    cdef Py_ssize_t j, s, t, series = shape.series, step = shape.series_step
     cdef const cython.floating* x
-    cdef double* time
+    cdef double* date
     cdef double day
     for j in range(width):
-        latest[j] = first[j] = final[j] = taken[j] = 0.0
+        latest[j] = sums.origin[j] = INFINITY
+        first[j] = final[j] = taken[j] = 0.0
     for t in range(shape.dates):
-        time, day = weights + (t * planes + 1) * row, days[t * shape.day_step]
+        date, day = weights + t * planes * row, days[t * shape.day_step]
         if shape.day_series_step:
             for j in range(width):
-                time[j] = days[j * shape.day_series_step + t * shape.day_step]
+                date[row + j] = days[j * shape.day_series_step + t * shape.day_step]
         else:
             for j in range(width):
-                time[j] = day
+                date[row + j] = day
         for s in range(checked_stages):
             x = counts + t * shape.date_step + s * shape.stage_step
-            if series_step == 1:
-                for j in range(width // LANES):
-                    prefetch(x + 2 * shape.date_step + LANES * j)
-                _mark_gaps(x, 1, width, time)
+            if step == 1:
+                _add_counts(x, 1, width, s == 0, date)
             else:
-                _mark_gaps(x, series_step, width, time)
-        _count_date(t, width, time - row, time, sums.origin, latest, first, final, taken)
+                _add_counts(x, step, width, s == 0, date)
+        _count_date(t, width, date, date + row, sums.origin, latest, final, taken)
     for t in range(shape.dates - 1, -1, -1):
-        _weigh_date(width, row, planes, weights + t * planes * row, latest)
+        _weigh_date(t, width, row, planes, sums.origin, weights + t * planes * row, latest, first)
     for t in range(shape.dates, whole_vectors(shape.dates)):
         for j in range(width):
             weights[(t * planes + 1) * row + j] = -1.0
