@@ -11,7 +11,8 @@ from .grid_tails cimport Grid, grid_of
 from .normal_tails cimport shifted_tail
 from .stage_curve cimport Stage, curves_scratch, stage_at, stage_curves
 from .vector_math cimport (
-    cache_aligned, in_ptr, is_sampled, out_ptr, prefetch, vectorised, vexp, whole_vectors,
+    cache_aligned, in_ptr, is_sampled, jobs_at_once, out_ptr, prefetch, vectorised, vexp,
+    whole_vectors,
 )
 
 cdef enum:
@@ -166,7 +167,10 @@ def compare_with_samples(
     cdef double* root
     cdef double* residual
     cdef double* dates
-    for n in prange(series, nogil=True, num_threads=threads, schedule="static"):
+    for n in prange(
+        series, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=jobs_at_once(series, threads),
+    ):
         observed = cache_aligned(&scratch[threadid(), 0])
         expected = observed + size
         root = expected + size

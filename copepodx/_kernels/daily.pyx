@@ -8,7 +8,7 @@ from libc.math cimport NAN, fabs, floor
 
 from .grid_tails cimport Bell, Grid, grid_of, signed_tails
 from .stage_curve cimport curves_scratch, stage_at, stage_curves
-from .vector_math cimport cache_aligned, in_ptr, out_ptr, vectorised, whole_vectors
+from .vector_math cimport cache_aligned, in_ptr, jobs_at_once, out_ptr, vectorised, whole_vectors
 
 cdef enum:
     AT_ONCE = 5  # stages added to the field in one pass
@@ -262,7 +262,10 @@ def daily_production(
     cdef double* own_field
     cdef Days days, first
     cdef bint fresh, migrating = column is not None and column.migrating
-    for n in prange(series, nogil=True, num_threads=threads, schedule="static"):
+    for n in prange(
+        series, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=jobs_at_once(series, threads),
+    ):
         growth = cache_aligned(&scratch[threadid(), 0])
         work = growth + rows * (step + padded)
         own_field = &field[n, 0, 0] if layers else NULL

@@ -11,7 +11,9 @@ from libc.string cimport memcpy
 
 from .maturity_fitness cimport LANES, Tile, growth_over, lifetime_sums, power, whole_part
 from .operand_blocks cimport Operand, address, describe, load
-from .vector_math cimport in_ptr, is_sampled, log_positive, out_ptr, vectorised, vexp, vlog
+from .vector_math cimport (
+    in_ptr, is_sampled, jobs_at_once, log_positive, out_ptr, vectorised, vexp, vlog,
+)
 
 cpdef enum:
     MISSING_INPUT = 1
@@ -96,9 +98,11 @@ cdef inline void _close(Tile* tile, const Records* records, Step* step) noexcept
 
 cdef inline void _check(const Task* task, Records* records) noexcept nogil:
     cdef double[LANES]* x = records.given
-    cdef double[LANES] missing
+    cdef double[LANES] missing, flags
     cdef double lifespan, own, egg, theta, base, survival, females, copepodid
-    cdef bint possible, forward = task.forward, has_copepodid = task.has_copepodid
+    # Doubles, since a loop that mixes in narrower types is not made vector code.
+    cdef double forward = task.forward, least_copepodid = 0.0 if task.has_copepodid else -1.0
+    cdef bint possible
     cdef Py_ssize_t i, j
     for j in range(LANES):
         missing[j] = 0.0
@@ -115,10 +119,12 @@ cdef inline void _check(const Task* task, Records* records) noexcept nogil:
             & (egg > 1e-30) & (fabs(x[<int>POPULATION_GROWTH][j]) * lifespan < 300.0)
             & (theta >= 0.0) & (theta <= 10.0) & (base >= 0.0) & (base < 1.0)
             & (survival > 0.0) & (survival <= 1.0) & (females > 0.0) & (females <= 1.0)
-            & (own >= 0.0) & (own > (-1.0 if forward else egg))
-            & ((copepodid if has_copepodid else 1.0) > 0.0) & (copepodid <= own)
+            & (own >= 0.0) & ((own > egg) | (forward > 0.0))
+            & (copepodid > least_copepodid) & (copepodid <= own)
         )
-        records.flags[j] = MISSING_INPUT if missing[j] else 0 if possible else IMPOSSIBLE_INPUT
+        flags[j] = 0.0 if possible else <double>IMPOSSIBLE_INPUT
+    for j in range(LANES):
+        records.flags[j] = <int32_t>(<double>MISSING_INPUT if missing[j] else flags[j])
 
 
 cdef inline void _read(
@@ -126,7 +132,9 @@ cdef inline void _read(
 ) noexcept nogil:
     cdef const double* values
     cdef Py_ssize_t i, j
-    cdef double ratio, days, theta
+    cdef double[LANES] ratio
+    cdef double days, theta
+    cdef bint forward = task.forward
     for i in range(INPUTS):
         values = load(&task.inputs[i], start, count, records.given[i])
         if values != &records.given[i][0]:
@@ -134,24 +142,29 @@ cdef inline void _read(
         for j in range(count, LANES):
             records.given[i][j] = NAN
     for j in range(LANES):
-        theta, ratio = records.given[<int>THETA][j], records.given[<int>OWN][j]
-        ratio /= records.given[<int>EGG][j]
         tile.growth[j] = 1.0 + records.given[<int>ALPHA][j]
         tile.log_growth[j] = log_positive(tile.growth[j])
         tile.days_at_unity[j] = tile.growth[j] / (tile.growth[j] - 1.0)
+        ratio[j] = records.given[<int>OWN][j] / records.given[<int>EGG][j]
+    for j in range(LANES):
         tile.discount[j] = vexp(-records.given[<int>POPULATION_GROWTH][j])
         # The margin keeps a converted 42.999999999 days from losing a day.
         tile.last_day[j] = whole_part(records.given[<int>LIFESPAN][j] + 1e-6) - 2.0
         tile.base[j] = records.given[<int>BASE][j]
-        days = whole_part(log_positive(ratio) / tile.log_growth[j])
-        days += 1.0 if 2.0 * ratio > growth_over(tile, j, days) * (1.0 + tile.growth[j]) else 0.0
-        tile.target[j] = 0.0 if task.forward else days
-        tile.first_size[j] = growth_over(tile, j, -theta * tile.target[j])
-        tile.size_step[j] = growth_over(tile, j, theta)
         records.eggs[j] = (
             records.given[<int>SURVIVAL][j] * records.given[<int>FEMALES][j]
             * records.given[<int>ALPHA][j]
         )
+    for j in range(LANES):
+        tile.target[j] = whole_part(log_positive(ratio[j]) / tile.log_growth[j])
+    for j in range(LANES):
+        days = tile.target[j]
+        days += 1.0 if 2.0 * ratio[j] > growth_over(tile, j, days) * (1.0 + tile.growth[j]) else 0.0
+        tile.target[j] = 0.0 if forward else days
+    for j in range(LANES):
+        theta = records.given[<int>THETA][j]
+        tile.first_size[j] = growth_over(tile, j, -theta * tile.target[j])
+        tile.size_step[j] = growth_over(tile, j, theta)
     tile.any_constant = tile.any_sized = False
     _check(task, records)
     for j in range(LANES):
@@ -294,7 +307,10 @@ cdef tuple _run(Task* task, list given, int threads):
     task.status = <int32_t*>address(flat[<int>OUTPUTS - first])
     tiles = (size + LANES - 1) // LANES
     threads = min(threads, (tiles + 7) // 8)
-    for tile in prange(tiles, nogil=True, num_threads=threads, schedule="dynamic", chunksize=8):
+    for tile in prange(
+        tiles, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=jobs_at_once(tiles, threads),
+    ):
         _run_tile(task, tile * LANES, min(<Py_ssize_t>LANES, size - tile * LANES))
     return outputs
 

@@ -11,7 +11,8 @@ from cython.parallel cimport prange, threadid
 from libc.string cimport memcpy, memset
 
 from .vector_math cimport (
-    cache_aligned, in_ptr, out_ptr, prefetch, prefetch_near, vectorised, whole_vectors,
+    cache_aligned, in_ptr, jobs_at_once, out_ptr, prefetch, prefetch_near, vectorised,
+    whole_vectors,
 )
 
 cdef enum:
@@ -300,7 +301,10 @@ def stage_moments(const cython.floating[:, :, :] counts, const double[:, :] days
             Sums(NULL, &out[0, 0, 0], &extent[0, 0]),
         )
         shape.shared = &shared[0] if extent[2, 0] == dates else NULL
-    for start in prange(0, series, TILE, nogil=True, num_threads=threads, schedule="static"):
+    for start in prange(
+        0, series, TILE, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=jobs_at_once(series // TILE, threads),
+    ):
         if start % (TILES_UNTIL_RETRY * TILE) == 0:
             search[threadid(), 0] = NOWHERE
         _moments_of_tile(

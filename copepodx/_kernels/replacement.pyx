@@ -7,13 +7,12 @@ from .operands import line_up
 from cython.parallel cimport prange
 from libc.math cimport NAN, fabs, log
 from libc.stdint cimport int32_t
-from libc.string cimport memset
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .lambert_guess cimport rough_lambert, rough_log, shifted
-from .operand_blocks cimport Operand, describe, load
+from .operand_blocks cimport Operand, address, describe, load
 from .vector_math cimport (
-    exp_reduced, in_ptr, is_sampled, log_positive, out_ptr, vectorised, vexp,
+    exp_reduced, in_ptr, is_sampled, jobs_at_once, log_positive, out_ptr, vectorised, vexp,
 )
 
 cpdef enum:
@@ -272,13 +271,16 @@ def replacement_mortality(
         return outputs
     for i in range(INPUTS):
         describe(&task.inputs[i], views[i])
-    addresses = [output.ctypes.data for output in flat] + [0, 0]
-    task.mortality = <double*><size_t>addresses[0]
-    task.egg_mortality = <double*><size_t>addresses[1]
-    task.status = <int32_t*><size_t>addresses[2]
-    task.development = <double*><size_t>addresses[3]
+    task.mortality, task.egg_mortality = <double*>address(flat[0]), <double*>address(flat[1])
+    if len(flat) > 2:
+        task.status = <int32_t*>address(flat[2])
+    if len(flat) > 3:
+        task.development = <double*>address(flat[3])
     jobs = (size + JOB - 1) // JOB
     threads = min(threads, jobs)
-    for job in prange(jobs, nogil=True, num_threads=threads, schedule="static"):
+    for job in prange(
+        jobs, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=jobs_at_once(jobs, threads),
+    ):
         _run_job(&task, job * JOB, min(size, (job + 1) * JOB))
     return outputs

@@ -95,3 +95,9 @@ cdef inline double* cache_aligned(double* start) noexcept nogil:
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
     # Rounded up to a multiple of 8, which spares a loop its scalar remainder.
     return (count + 7) & ~<Py_ssize_t>7
+
+
+cdef inline Py_ssize_t jobs_at_once(Py_ssize_t jobs, int threads) noexcept nogil:
+    # Few enough that a thread which is slowed holds up no other, and many enough that threads
+    # seldom begin on the same new page of the output, which each would have to clear.
+    return 1 + jobs // (12 * threads)
