@@ -16,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -52,20 +52,26 @@ class Cost:
     peak: float
 
 
-def measured(words: list[str], folder: Path, repeats: int = 1) -> Cost:
+def measured(words: list[str], folder: Path) -> Cost:
     """Run Python with these arguments from scratch, with its bytecode cached as if installed."""
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    costs = []
-    for _ in range(repeats):
-        shutil.rmtree(folder / ".copepodx", ignore_errors=True)
-        start = time.perf_counter()
-        command = [sys.executable, "-c", _LAUNCHER, sys.executable, *words]
-        ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-        if ran.returncode:
-            raise SystemExit(ran.stderr)
-        costs.append(Cost(time.perf_counter() - start, *map(float, ran.stdout.split())))
-    return Cost(min(costs).seconds, min(costs).cpu_seconds, max(cost.peak for cost in costs))
+    shutil.rmtree(folder / ".copepodx", ignore_errors=True)
+    start = time.perf_counter()
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *words]
+    ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if ran.returncode:
+        raise SystemExit(ran.stderr)
+    return Cost(time.perf_counter() - start, *map(float, ran.stdout.split()))
+
+
+def best_of(entrants: dict[str, list[str]], folder: Path, repeats: int) -> dict[str, Cost]:
+    """Entrants take turns, so that a slow spell of the machine does not fall on one alone."""
+    laps = [[measured(words, folder) for words in entrants.values()] for _ in range(repeats)]
+    return {
+        who: replace(min(costs), peak=max(cost.peak for cost in costs))
+        for who, *costs in zip(entrants, *laps, strict=True)
+    }
 
 
 def ours(paths: list[Path], memory: str) -> list[str]:
@@ -108,11 +114,10 @@ def race(layout: str, options: argparse.Namespace, folder: Path) -> list[str]:
         os.sync()
         gigabytes = sum(path.stat().st_size for path in paths) / 1e9
         is_first = size == options.sizes[0]
-        repeats = options.repeats if is_first else 1
-        costs = {"copepodx": measured(ours(paths, options.memory), folder, repeats)}
+        entrants = {"copepodx": ours(paths, options.memory)}
         for sums, scheduler in SCRIPTS if is_first else ():
-            words = peer(paths, sums, scheduler)
-            costs[f"dask {scheduler}, {sums} sums"] = measured(words, folder, repeats)
+            entrants[f"dask {scheduler}, {sums} sums"] = peer(paths, sums, scheduler)
+        costs = best_of(entrants, folder, options.repeats)
         check_answers(folder)
         shutil.rmtree(folder / "archive")
         for who, cost in costs.items():
@@ -176,7 +181,7 @@ def main() -> None:
     parser.add_argument(
         "--commands", action="store_true", help="instead, measure each command's peak memory"
     )
-    parser.add_argument("--repeats", type=int, default=2, help="of each run on the first size")
+    parser.add_argument("--repeats", type=int, default=3, help="of each run")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--folder", help="for the archives; needs 2.2 times the largest size")
     options = parser.parse_args()

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -113,10 +114,11 @@ def stream(
     _drain(progress, "Reading", pool.each(spill_piece, work, pieces, memory), len(pieces))
     estimates = pool.each(estimate_slab, work, slabs, plan.slab_memory)
     _drain(progress, "Estimating", estimates, len(slabs))
-    for spilled in work.folder.glob("piece-*"):
-        spilled.unlink()
-    assemble(work, written, progress)
-    overview = overview_of_file(written, pool.most)
+    # Freeing gigabytes is mostly waiting for the disk.
+    with ThreadPoolExecutor(1) as aside:
+        aside.map(Path.unlink, list(work.folder.glob("piece-*")))
+        assemble(work, written, progress)
+        overview = overview_of_file(written, pool.most)
     if is_table:
         write_as_table(written, written.with_suffix(".csv"), pool.most, progress)
     return written.with_suffix(".csv") if is_table else written, overview
@@ -173,7 +175,7 @@ def _announce(work: Work, is_table: bool, progress: Progress) -> None:
     plan = work.plan
     spill = sum(group.kept_bytes for group in plan.groups if group.spill)
     final = plan.result_bytes * (_TEXT_BYTES_PER_BYTE if is_table else 1)
-    needed = plan.result_bytes + max(spill, plan.result_bytes + final * is_table)
+    needed = 2 * plan.result_bytes + max(spill, final * is_table)
     about = "at least" if plan.finds_cohorts else "about"
     size = (
         f"have {about} {plan.table_rows:,} rows" if is_table else f"take {about} {size_text(final)}"
