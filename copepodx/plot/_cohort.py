@@ -12,6 +12,7 @@ from copepodx.plot._cohort_axes import (
     draw_stages,
     drawable,
     flags_of,
+    in_period,
     label_of,
     series_of,
     stage_colours,
@@ -56,7 +57,7 @@ def draw(result: xr.Dataset, *, kind: str | None = None) -> "Figure":
 
 
 def _draw_series(result: xr.Dataset) -> "Figure":
-    columns = series_of(result)
+    columns = [in_period(one) for one in series_of(result)]
     rows = ["stages", "residual"] if "daily_production" not in result else ["stages"]
     rows += [n for n in ("production_field", "daily_production", "daily_pb") if n in result]
     heights = [1.7 if row == "stages" else 1 for row in rows]

@@ -71,6 +71,19 @@ def days_of(one: xr.Dataset, name: str) -> xr.DataArray:
     return one[name] + years.copy(data=np.reshape(before, years.shape))
 
 
+def in_period(one: xr.Dataset) -> xr.Dataset:
+    """A series from the start of its first cohort to the end of its last, if it has any."""
+    first = days_of(one, "period_start").min().item()
+    last = days_of(one, "period_end").max().item() + 1e-6
+    calendar, kept = calendar_of(one), {}
+    for name in {"sample_time", "time"} & set(one.coords):
+        days = calendar.days(one[name].values)
+        start = np.floor(first) if name == "time" else first - 1e-6
+        if (inside := (days >= start) & (days <= last)).any():
+            kept[one[name].dims[0]] = inside
+    return one.isel(kept)
+
+
 def found_automatically(result: xr.Dataset) -> bool:
     """Whether the cohorts are those of ``cohorts="auto"``, which may overlap."""
     return bool(json.loads(result.attrs.get(OPTIONS, "{}")).get("cohorts") == "auto")

@@ -43,6 +43,21 @@ def test_many_cohorts_side_by_side_from_a_saved_file(tmp_path):
     assert [ax.get_title("left")[:4] for ax in figure.axes] == [str(y) for y in range(1990, 2000)]
 
 
+@pytest.mark.parametrize("calendar", ["standard", "noleap"])
+def test_one_year_of_many_fills_its_figure(calendar):
+    years = [dated(noisy(exact(DAYS + 1), seed=y), f"{y}-03-01") for y in range(1990, 1995)]
+    years[0] = with_counts(years[0], 100 * years[0].abundance)
+    survey = xr.concat(years, "time").convert_calendar(calendar)
+    chosen = cx.production(survey, WEIGHTS, cohorts=[("1993-03-01", "1993-08-01")])
+    selected = cx.production(survey, WEIGHTS, cohorts=("03-01", "08-01")).sel(cohort=1993)
+    for result in (chosen, selected):
+        stages, production = drawn(result).axes[:2]
+        np.testing.assert_array_equal(stages.lines[1].get_ydata(), years[3].abundance[:, 0])
+        assert np.ptp(stages.get_xlim()) < 1.2 * np.ptp(DAYS)
+        assert stages.get_ylim()[1] < 2 * years[3].abundance.max()
+        assert np.isfinite(production.lines[0].get_ydata()).sum() == np.ptp(DAYS) + 1
+
+
 @pytest.mark.parametrize("kind", ["series", "cohorts", "overview"])
 def test_overlapping_cohorts_on_a_model_calendar(kind):
     survey = with_counts(exact(), exact().abundance + exact(entry_time=40).abundance)
