@@ -85,6 +85,8 @@ def race_table(benchmarks, targets):
         "Limit",
         "Public call",
     ]
+    if not any("avx2" in ms for ms in best.values()):
+        header, *rows = ([*row[:3], *row[4:]] for row in (header, *rows))
     return table(header, rows)
 
 

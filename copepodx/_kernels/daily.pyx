@@ -56,7 +56,7 @@ cdef class Vertical:
         self.edge_count = edges.size
         self.edges = np.pad(edges, (0, 8 + -edges.size % 8), mode="edge")
         self.grid = grid_of(&self.edges[0], edges.size)
-        self.inverse_thickness = 1 / (bounds[:, 1] - bounds[:, 0])
+        self.inverse_thickness = np.pad(1 / (bounds[:, 1] - bounds[:, 0]), (0, 8))
         self.sea_floor, self.normal, self.shares = sea_floor, normal, shares
         self.speed, self.moved = speed, moved
         self.observed, self.migrating = shares is not None, speed is not None
@@ -69,10 +69,11 @@ cdef inline void _layer_means(
     # Of g(z) + g(-z), scaled so that the layers hold every animal.
     cdef Py_ssize_t count = column.edge_count, layers = column.top.shape[0], e, z
     cdef Py_ssize_t padded = whole_vectors(count)
+    cdef in_ptr inverse_thickness = &column.inverse_thickness[0]
     cdef out_ptr shares = work
     cdef double total
     cdef double[8] totals
-    for e in range(mirrored):
+    for e in range(whole_vectors(mirrored)):
         tails[e] -= fabs(tails[padded + 8 + e])
     # `tails` is the share above an edge, less 1 from the mean down: both tails keep their digits.
     for e in range(padded):
@@ -82,14 +83,14 @@ cdef inline void _layer_means(
     for z in range(layers if count > layers + 1 else 0):
         shares[z] = shares[column.top[z]]
     for e in range(8):
-        totals[e] = 0.0
-    for z in range(padded // 8):
+        totals[e] = shares[layers + e] = 0.0
+    for z in range(whole_vectors(layers) // 8):
         for e in range(8):
-            totals[e] += shares[8 * z + e] if 8 * z + e < layers else 0.0
+            totals[e] += shares[8 * z + e]
     total = (totals[0] + totals[1]) + (totals[2] + totals[3])
     total = 1.0 / (total + (totals[4] + totals[5]) + (totals[6] + totals[7]))
-    for z in range(layers):
-        density[z] = shares[z] * (total * column.inverse_thickness[z])
+    for z in range(whole_vectors(layers)):
+        density[z] = shares[z] * (total * inverse_thickness[z])
 
 
 cdef inline void _normal_densities(

@@ -85,7 +85,8 @@ cdef inline void _far_tails(
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double z, top, divisor
-    for i in range(start, start + whole_vectors(stop - start)):
+    points, gaussian, out = points + start, gaussian + start, out + start
+    for i in range(whole_vectors(stop - start)):
         z = (bell.turn - (points[i] - bell.origin)) * bell.inverse_spread
         top = far_tail(z * z, &divisor)
         out[i] = gaussian[i] * (top / (z * divisor))
@@ -96,10 +97,19 @@ cdef inline void _near_tails(
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double past, top, divisor
-    for i in range(start, start + whole_vectors(stop - start)):
+    points, gaussian, out = points + start, gaussian + start, out + start
+    for i in range(whole_vectors(stop - start)):
         past = (points[i] - bell.origin) - bell.turn
         top = near_tail(fabs(past) * bell.inverse_spread, &divisor)
         out[i] = (-gaussian[i] if past >= 0.0 else gaussian[i]) * top / divisor
+
+
+cdef inline void _seed(Bell bell, in_ptr points, double step, out_ptr seeds) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double z
+    for i in range(8):
+        z = _deviations(bell, points[i])
+        seeds[i], seeds[8 + i] = -0.5 * z * z, -8.0 * step * (z + 4.0 * step)
 
 
 cdef inline void _next_eight(
@@ -113,12 +123,12 @@ cdef inline void _next_eight(
 
 
 cdef inline void _gaussians(const Run* runs, Py_ssize_t number, Grid grid) noexcept nogil:
+    # The logarithms of each Gaussian's first 8 values and 8 factors, and then of all the changes.
     cdef double[17 * BATCH] seeds
     cdef double[BATCH] changes
     cdef double* multiplied[BATCH]
     cdef Py_ssize_t seeded = 0, longest = 0, r, i
-    cdef double first, step, z
-    cdef int j
+    cdef double first, step
     for r in range(number):
         first, step = _deviations(runs[r].bell, grid.at[0]), grid.step * runs[r].bell.inverse_spread
         if runs[r].bell.count < FEWEST_MULTIPLIED or not (
@@ -126,14 +136,12 @@ cdef inline void _gaussians(const Run* runs, Py_ssize_t number, Grid grid) noexc
         ):
             _gaussian(runs[r].bell, grid.at, runs[r].gaussian)
             continue
-        for j in range(16):
-            z = first + (j & 7) * step
-            seeds[16 * seeded + j] = -0.5 * z * z if j < 8 else -8.0 * step * (z + 4.0 * step)
+        _seed(runs[r].bell, grid.at, step, &seeds[16 * seeded])
         changes[seeded], multiplied[seeded] = -64.0 * step * step, runs[r].gaussian
         seeded, longest = seeded + 1, max(longest, runs[r].bell.count)
     for i in range(whole_vectors(seeded)):
         seeds[16 * seeded + i] = changes[i] if i < seeded else 0.0
-    for i in range(16 * seeded + whole_vectors(seeded)):
+    for i in range(whole_vectors(17 * seeded)):
         seeds[i] = exp_falling(seeds[i])
     for r in range(seeded):
         memcpy(multiplied[r], &seeds[16 * r], 8 * sizeof(double))

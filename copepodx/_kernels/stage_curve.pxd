@@ -79,7 +79,8 @@ cdef inline void _between_edges(
         count = points_up_to(place_of(grid, end.origin + end.turn) + 0.5, count)
         count = whole_vectors(count - start)
         start = min(start, grid.count - count)
-    for t in range(start, start + whole_vectors(count)):
+    days, out = days + start, out + start
+    for t in range(whole_vectors(count)):
         peak = exp_falling(0.5 * shift * shift - stage.mortality * (days[t] - stage.entry))
         peak *= stage.recruits
         out[t] += peak if is_past(begin, days[t]) & (not is_past(end, days[t])) else 0.0
