@@ -37,11 +37,19 @@ def make_app(words: Collection[str] | None = None) -> typer.Typer:
     mortality = typer.Typer(
         help="Estimate mortality by one of these methods.", no_args_is_help=True
     )
-    methods = [
-        *(stage_ratio, fecundity, regression, egg_ratio, size_at_maturity),
-        *(realised_fecundity, prereproductive_share),
-    ]
-    add_commands(mortality, methods, words)
+    add_commands(
+        mortality,
+        [
+            stage_ratio,
+            fecundity,
+            regression,
+            egg_ratio,
+            size_at_maturity,
+            realised_fecundity,
+            prereproductive_share,
+        ],
+        words,
+    )
     app.add_typer(mortality, name="mortality")
     return app
 
