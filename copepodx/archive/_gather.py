@@ -9,7 +9,7 @@ import numpy as np
 
 from copepodx.archive._parts import Arrays, mapped
 from copepodx.archive._plan import Group, Plan
-from copepodx.archive._tiles import Box, index, overlap, tiles
+from copepodx.archive._tiles import Box, index, overlap, overlaps, tiles
 from copepodx.survey._column import COVERED
 
 _CACHE_LINE = 64
@@ -51,10 +51,11 @@ def gather(plan: Plan, group: Group, slab: Box, spilled: Callable[[Box], Path]) 
             gathered[name][1][indexes[dims][0]] = values[indexes[dims][1]]
 
     if group.spill is not None:
-        for piece in group.spill:
-            if (shared := overlap(piece, box)) is not None:
-                with mapped(spilled(piece)) as arrays:
-                    place(arrays, piece, shared)
+        for band in (band for band in group.bands if overlap(band, box) is not None):
+            for part in overlaps(band, group.spill):
+                if (shared := overlap(part, box)) is not None:
+                    with mapped(spilled(part)) as arrays:
+                        place(arrays, part, shared)
     elif len(pieces := _pieces_of(box, plan, group)) == 1:
         gathered = read_piece(plan, group, box)
     else:

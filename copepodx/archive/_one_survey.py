@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +14,12 @@ from copepodx.archive._chunk_reader import NETCDF_LOCK
 from copepodx.archive._fingerprint import fingerprint, input_stamps
 from copepodx.archive._memory import size_text
 from copepodx.archive._overview import Overview, overview_of, overview_of_file
-from copepodx.archive._parts import is_whole
 from copepodx.archive._plan import Plan, fits_at_once, make_plan
 from copepodx.archive._pool import Pool
 from copepodx.archive._probe import probe
 from copepodx.archive._progress import Progress
 from copepodx.archive._recipe import Recipe
+from copepodx.archive._remaining import freeing_spill, left_to_do
 from copepodx.archive._source import Source, open_input
 from copepodx.archive._tasks import Work, estimate_slab, spill_piece
 from copepodx.archive._warnings import each_warning_once
@@ -107,16 +107,15 @@ def stream(
     if is_table and plan.table_rows > MOST_ROWS:
         raise CallError(f"The table would have {plan.table_rows:,} rows. Save as .nc instead.")
     work = Work(plan, space.parts(mark))
-    pieces, slabs = _left_to_do(work, progress)
+    pieces, slabs = left_to_do(work, progress)
     _announce(work, is_table, progress)
     written = work.folder / "result.nc"
     memory = max((group.piece_memory for group in plan.groups), default=0)
     _drain(progress, "Reading", pool.each(spill_piece, work, pieces, memory), len(pieces))
-    estimates = pool.each(estimate_slab, work, slabs, plan.slab_memory)
-    _drain(progress, "Estimating", estimates, len(slabs))
     # Freeing gigabytes is mostly waiting for the disk.
     with ThreadPoolExecutor(1) as aside:
-        aside.map(Path.unlink, list(work.folder.glob("piece-*")))
+        estimates = pool.each(estimate_slab, work, slabs, plan.slab_memory)
+        _drain(progress, "Estimating", freeing_spill(work, slabs, estimates, aside), len(slabs))
         assemble(work, written, progress)
         overview = overview_of_file(written, pool.most)
     if is_table:
@@ -138,36 +137,11 @@ def _finished(space: Workspace, pool: Pool) -> Outcome:
     return Outcome(None if is_table else overview_of_file(space.target, pool.most), True)
 
 
-def _drain(progress: Progress, title: str, tasks: Iterator[None], total: int) -> None:
+def _drain(progress: Progress, title: str, tasks: Generator[None, None, None], total: int) -> None:
     # Closing the tasks waits for those that run, so none writes after the lock is given up.
-    with contextlib.closing(tasks):  # type: ignore[type-var]
+    with contextlib.closing(tasks):
         for _ in progress.over(title, tasks, total):
             pass
-
-
-def _left_to_do(work: Work, progress: Progress) -> tuple[list[object], list[object]]:
-    """The pieces and the slabs that no earlier run finished. Whatever else is there is removed."""
-    plan = work.plan
-    pieces = {
-        work.piece_path(number, piece): (number, piece)
-        for number, group in enumerate(plan.groups)
-        for piece in group.spill or ()
-    }
-    blocks = [work.block_path(block) for _, own in plan.slabs for block in own]
-    found = set(work.folder.iterdir())
-    done = {path for path in found & {*pieces, *blocks} if is_whole(path)}
-    if work.layout not in found:
-        done.discard(blocks[0])
-    for path in found - done - {work.layout}:
-        path.unlink(missing_ok=True)
-    if done:
-        progress.note(
-            f"Going on from an earlier run: {len(done):,} of {len(pieces) + len(blocks):,} parts "
-            "are there."
-        )
-    left = [(slab, [b for b in own if work.block_path(b) not in done]) for slab, own in plan.slabs]
-    slabs: list[object] = [(slab, own) for slab, own in left if own]
-    return [task for path, task in pieces.items() if slabs and path not in done], slabs
 
 
 def _announce(work: Work, is_table: bool, progress: Progress) -> None:

@@ -26,6 +26,7 @@ from copepodx.cohort._pulses import most_pulses
 # Beyond these sizes nothing is gained, and more is lost when a run is stopped.
 PIECE_BYTES = 24_000_000
 BLOCK_BYTES = 400_000_000
+BAND_BYTES, _MOST_BANDS = 1_500_000_000, 8
 # Bytes of working arrays for each value that an estimator is given.
 _PER_SUM, _PER_COUNT, _PER_COUNT_BY_DEPTH = 32, 128, 224
 _PER_COHORT = 2000
@@ -38,7 +39,11 @@ _RESAMPLING_FACTOR, _MOST_FOR_RESAMPLING = 100, 200_000_000
 
 @dataclass(frozen=True)
 class Group:
-    """Lazy variables that are read together, along ``edges``; summed over depth or as they are."""
+    """Lazy variables that are read together, along ``edges``; summed over depth or as they are.
+
+    Each piece of a ``spill`` is stored in ``bands`` of series, so that a large one can be freed
+    band by band while the estimates go on.
+    """
 
     names: tuple[str, ...]
     edges: Edges
@@ -47,6 +52,7 @@ class Group:
     piece_memory: float
     kept_bytes: float
     spill: list[Box] | None = None
+    bands: Sequence[Box] = ()
 
 
 @dataclass(frozen=True)
@@ -169,7 +175,10 @@ def _spilled_unless_aligned(group: Group, slabs: list[Box], everything: Box) -> 
     own = {dim: group.edges.get(dim, span) for dim, span in everything.items()}
     if all(end in own[dim] for dim, ends in cuts.items() for end in ends):
         return group
-    return replace(group, spill=tiles(group.edges, group.piece_cells))
+    series = {dim: span for dim, span in everything.items() if dim in group.edges}
+    count = min(math.ceil(group.kept_bytes / BAND_BYTES), _MOST_BANDS)
+    bands = tiles(anywhere(series), cell_count(series) / count)
+    return replace(group, spill=tiles(group.edges, group.piece_cells), bands=bands)
 
 
 def _size(variable: xr.Variable, probe: Probe) -> int:
@@ -189,11 +198,14 @@ def _work_per_cell(probe: Probe, summing: Summing | None) -> float:
     cells = math.prod(probe.source.sizes[dim] for dim in probe.split)
     values = sum(_size(variable, probe) for variable in data.data_vars.variables.values())
     by_depth = probe.source.is_survey and "depth" in data.dims
-    per_value = _PER_SUM if summing else _PER_COUNT_BY_DEPTH if by_depth else _PER_COUNT
+    per_value: float = _PER_SUM if summing else _PER_COUNT_BY_DEPTH if by_depth else _PER_COUNT
     places = 1.0
     if _finds_cohorts(probe):
         samples = data.sizes.get("time") or data.sizes["visit"]
         places = most_pulses(samples) / result.sizes["cohort"]
+    elif summing and result.attrs.get(CALL) in COHORT_CALLS:
+        # Half of the working arrays span only one window of dates.
+        per_value *= (1 + 1 / result.sizes.get("cohort", 1)) / 2
     written = sum(
         8 * _size(variable, probe) * (places if "cohort" in variable.dims else 1)
         for variable in result.variables.values()

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
@@ -66,7 +66,7 @@ class Pool:
         items: Sequence[Any],
         memory: float,
         lost: Callable[[Any], Any] | None = None,
-    ) -> Iterator[Any]:
+    ) -> Generator[Any, None, None]:
         """``function(shared, item)`` for all items, each of which takes ``memory``, as they end.
 
         An item that keeps killing its workers gives ``lost(item)``; without that, it ends the run.
@@ -130,7 +130,7 @@ def is_stopped() -> bool:
 
 def _in_threads(
     function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], width: int
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     stop, waiting = threading.Event(), iter(items)
     with futures.ThreadPoolExecutor(width, "copepodx", setattr, (_thread, "stop", stop)) as threads:
         running: set[futures.Future[Any]] = set()
@@ -154,7 +154,7 @@ def _on_cluster(
     items: Sequence[Any],
     width: int,
     lost: Callable[[Any], Any] | None,
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     distributed = _distributed()
     if not items:
         return

@@ -18,7 +18,7 @@ from copepodx.archive._gather import gather, read_piece
 from copepodx.archive._parts import Arrays, write_part
 from copepodx.archive._plan import Plan
 from copepodx.archive._pool import is_stopped
-from copepodx.archive._tiles import Box, index, slices
+from copepodx.archive._tiles import Box, index, overlaps, slices
 from copepodx.io._atomic import atomic_path
 from copepodx.io._write_netcdf import file_form
 
@@ -38,8 +38,9 @@ class Work:
         return self.folder / "layout.nc"
 
     def piece_path(self, group: int, piece: Box) -> Path:
-        """Where a piece is spilled."""
-        return self.folder / f"piece-{self._group_marks[group]}{_name(piece)}"
+        """Where a band of a piece is spilled."""
+        in_order = {dim: piece[dim] for dim in self.plan.groups[group].edges}
+        return self.folder / f"piece-{self._group_marks[group]}{_name(in_order)}"
 
     def block_path(self, block: Box) -> Path:
         """Where a block's result is kept."""
@@ -53,12 +54,16 @@ class Work:
 def spill_piece(work: Work, task: tuple[int, Box]) -> None:
     """Read one piece of a group, and spill it."""
     _check_shared(work)
-    group, piece = task
-    write_part(work.piece_path(group, piece), read_piece(work.plan, work.plan.groups[group], piece))
+    number, piece = task
+    group = work.plan.groups[number]
+    arrays = read_piece(work.plan, group, piece)
+    for part in overlaps(piece, group.bands):
+        cut = {name: (d, values[index(d, part, piece)]) for name, (d, values) in arrays.items()}
+        write_part(work.piece_path(number, part), cut)
 
 
-def estimate_slab(work: Work, task: tuple[Box, list[Box]]) -> None:
-    """Gather a slab, and write the result of each of the given blocks."""
+def estimate_slab(work: Work, task: tuple[Box, list[Box]]) -> Box:
+    """Gather a slab, and write the result of each of the given blocks. Gives the slab."""
     _check_shared(work)
     plan, (slab, blocks) = work.plan, task
     gathered = [
@@ -67,7 +72,7 @@ def estimate_slab(work: Work, task: tuple[Box, list[Box]]) -> None:
     ]
     for block in blocks:
         if is_stopped():
-            return
+            break
         part, sums = plan.source.part(block).copy(), {}
         for group, arrays in zip(plan.groups, gathered, strict=True):
             for name, (dims, values) in arrays.items():
@@ -79,6 +84,7 @@ def estimate_slab(work: Work, task: tuple[Box, list[Box]]) -> None:
         _write_block(work, block, plan.recipe.apply(data, slices(block)))
         # A block that is caught in a cycle of references would otherwise stay for long.
         gc.collect(1)
+    return slab
 
 
 def _name(box: Box) -> str:

@@ -60,6 +60,11 @@ def overlap(first: Box, second: Box) -> Box | None:
     return shared
 
 
+def overlaps(box: Box, others: Iterable[Box]) -> list[Box]:
+    """What a box shares with each of the others that it meets."""
+    return [shared for other in others if (shared := overlap(box, other)) is not None]
+
+
 def slices(box: Box, within: Box | None = None) -> dict[str, slice]:
     """A box as indexers, counted from the corner of ``within``."""
     corner = {dim: start for dim, (start, _) in (within or {}).items()}

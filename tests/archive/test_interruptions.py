@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import copepodx as cx
-from copepodx.archive import _tasks
+from copepodx.archive import _plan, _pool, _tasks
 from tests.archive.grids import (
     BY_DATE,
     QUICK,
@@ -82,6 +82,36 @@ def test_ctrl_c_while_reading_and_then_a_part_that_a_power_cut_spoilt(command, e
     pieces[0].write_bytes(pieces[0].read_bytes()[:-500] + bytes(500))
     finishes(command, expected)
     assert 0 < len(inflated) < 12
+
+
+@pytest.mark.parametrize("spoilt", [None, "piece", "block"])
+def test_a_large_spill_is_freed_as_the_run_goes_and_read_again_only_if_needed(
+    command, expected, inflated, monkeypatch, spoilt
+):
+    monkeypatch.setattr(_plan, "BAND_BYTES", 1)
+    monkeypatch.setattr(_pool, "thread_count", lambda: 1)
+    monkeypatch.setattr(_pool.Pool, "tasks", 4)
+    original, spilled = _tasks.gather, []
+
+    def parts(kind):
+        return sorted(Path(".copepodx").glob(f"r.nc/*/{kind}-*"))
+
+    def stopping(*arguments):
+        spilled.append(len(parts("piece")))
+        if len(parts("block")) == 3:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_tasks, "gather", stopping)
+        assert command(*WORDS).exit_code == 130
+    assert 0 < len(parts("piece")) < spilled[0] / 2
+    inflated.clear()
+    if spoilt:
+        parts(spoilt)[0].write_bytes(b"")
+    finishes(command, expected)
+    assert len(inflated) == len(set(inflated))
+    assert {None: not inflated, "piece": 0 < len(inflated) < 12}.get(spoilt, len(inflated) >= 12)
 
 
 @needs_posix

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import copepodx as cx
 from copepodx import archive
-from copepodx.archive import _plan, _tasks
+from copepodx.archive import _plan, _pool, _tasks
 from copepodx.archive._tiles import cell_count, index, smallest_tile, tiles
 from tests.archive.grids import (
     BY_DATE,
@@ -70,6 +70,16 @@ def test_a_slab_of_several_blocks_is_gathered_from_the_spill(grid, monkeypatch):
     monkeypatch.setattr(_plan, "BLOCK_BYTES", 200_000)
     check(cx.production, write(grid.drop_vars("temperature"), "a.nc", BY_DATE), **QUICK)
     assert len(gathers) <= 2 < len(blocks)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options"), [(cx.production, QUICK), (cx.mating.mate_limitation, {})]
+)
+@pytest.mark.filterwarnings("ignore::copepodx.CopepodxWarning")
+def test_a_spill_in_bands_that_do_not_match_the_slabs(grid, estimator, options, monkeypatch):
+    monkeypatch.setattr(_plan, "BAND_BYTES", 1)
+    monkeypatch.setattr(_pool, "TASKS_PER_SLOT", 3)
+    check(estimator, write(grid, "a.nc", BY_DATE), **options)
 
 
 def test_intervals_do_not_depend_on_the_blocks(grid):
