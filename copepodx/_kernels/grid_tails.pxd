@@ -1,6 +1,6 @@
 # The shifted_tail of several Gaussians at all points of a grid, such as days or depths.
 #
-# Even points halve the work: a Gaussian follows from its first 8 values by multiplication, and
+# Even points save much work: a Gaussian follows from its first 8 values by multiplication, and
 # each stretch of points needs only the near or only the far formula. Every step is taken for all
 # Gaussians before the next, since the steps of one would wait for each other.
 

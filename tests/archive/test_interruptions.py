@@ -84,9 +84,11 @@ def test_ctrl_c_while_reading_and_then_a_part_that_a_power_cut_spoilt(command, e
     assert 0 < len(inflated) < 12
 
 
-@pytest.mark.parametrize("spoilt", [None, "piece", "block"])
+@pytest.mark.parametrize(
+    ("spoilt", "read_again"), [(None, [0]), ("piece", range(1, 12)), ("block", range(12, 25))]
+)
 def test_a_large_spill_is_freed_as_the_run_goes_and_read_again_only_if_needed(
-    command, expected, inflated, monkeypatch, spoilt
+    command, expected, inflated, monkeypatch, spoilt, read_again
 ):
     monkeypatch.setattr(_plan, "BAND_BYTES", 1)
     monkeypatch.setattr(_pool, "thread_count", lambda: 1)
@@ -111,7 +113,7 @@ def test_a_large_spill_is_freed_as_the_run_goes_and_read_again_only_if_needed(
         parts(spoilt)[0].write_bytes(b"")
     finishes(command, expected)
     assert len(inflated) == len(set(inflated))
-    assert {None: not inflated, "piece": 0 < len(inflated) < 12}.get(spoilt, len(inflated) >= 12)
+    assert len(inflated) in read_again
 
 
 @needs_posix
