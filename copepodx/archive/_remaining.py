@@ -8,7 +8,7 @@ from pathlib import Path
 from copepodx.archive._parts import is_whole
 from copepodx.archive._progress import Progress
 from copepodx.archive._tasks import Work
-from copepodx.archive._tiles import Box, overlap, overlaps
+from copepodx.archive._tiles import Box, overlaps
 
 Slab = tuple[Box, list[Box]]
 
@@ -24,7 +24,7 @@ def left_to_do(work: Work, progress: Progress) -> tuple[list[tuple[int, Box]], l
     slabs = [(slab, own) for slab, own in left if own]
     pieces, parts = [], len(blocks)
     for number, group in enumerate(plan.groups):
-        bands = [band for band in group.bands if _is_needed(band, [slab for slab, _ in slabs])]
+        bands = [band for band in group.bands if overlaps(band, (slab for slab, _ in slabs))]
         for piece in group.spill or ():
             needed = {work.piece_path(number, part) for part in overlaps(piece, bands)}
             done |= {path for path in needed & found if is_whole(path)}
@@ -46,12 +46,8 @@ def freeing_spill(
     with contextlib.closing(finished):
         for slab in finished:
             waiting.remove(slab)
-            for number, band in [each for each in kept if not _is_needed(each[1], waiting)]:
+            for number, band in [each for each in kept if not overlaps(each[1], waiting)]:
                 kept.remove((number, band))
                 parts = overlaps(band, work.plan.groups[number].spill or ())
                 aside.map(Path.unlink, [work.piece_path(number, part) for part in parts])
             yield
-
-
-def _is_needed(band: Box, slabs: list[Box]) -> bool:
-    return any(overlap(band, slab) is not None for slab in slabs)

@@ -71,15 +71,19 @@ def days_of(one: xr.Dataset, name: str) -> xr.DataArray:
     return one[name] + years.copy(data=np.reshape(before, years.shape))
 
 
+def is_between(one: xr.Dataset, name: str, first: float, last: float) -> NDArray[np.bool_]:
+    """Which times of a coordinate fall on these days of `calendar_of` the series, or between."""
+    days = calendar_of(one).days(one[name].values)
+    return (days >= first - 1e-6) & (days <= last + 1e-6)
+
+
 def in_period(one: xr.Dataset) -> xr.Dataset:
     """A series from the start of its first cohort to the end of its last, if it has any."""
-    first = days_of(one, "period_start").min().item()
-    last = days_of(one, "period_end").max().item() + 1e-6
-    calendar, kept = calendar_of(one), {}
+    first, last = days_of(one, "period_start").min().item(), days_of(one, "period_end").max().item()
+    kept = {}
     for name in {"sample_time", "time"} & set(one.coords):
-        days = calendar.days(one[name].values)
-        start = np.floor(first) if name == "time" else first - 1e-6
-        if (inside := (days >= start) & (days <= last)).any():
+        inside = is_between(one, name, np.floor(first) if name == "time" else first, last)
+        if inside.any():
             kept[one[name].dims[0]] = inside
     return one.isel(kept)
 

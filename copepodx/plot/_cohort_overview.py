@@ -10,10 +10,10 @@ import xarray as xr
 from copepodx._vocabulary.errors import CallError
 from copepodx.cohort._status import CohortFlags
 from copepodx.plot._cohort_axes import (
-    calendar_of,
     days_of,
     draw_stages,
     flags_of,
+    is_between,
     label_of,
     series_of,
 )
@@ -58,10 +58,7 @@ def draw_side_by_side(result: xr.Dataset) -> "Figure":
 
 def _panel(ax: "Axes", one: xr.Dataset, cohort: xr.Dataset) -> None:
     first, last = (float(days_of(cohort, name)) for name in ("period_start", "period_end"))
-    days = calendar_of(one).days(one["sample_time"].values)
-    inside = xr.DataArray(
-        (days >= first - 1e-6) & (days <= last + 1e-6), dims=one["sample_time"].dims
-    )
+    inside = xr.DataArray(is_between(one, "sample_time", first, last), dims=one["sample_time"].dims)
     shown = one
     if "cohort" in one.dims:
         # Only this cohort's period is drawn, but a cohort before it may still be there.
