@@ -1,6 +1,8 @@
 """Joining the blocks of a result into one NetCDF file, and that file into a table."""
 
+import contextlib
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,11 @@ import xarray as xr
 
 from copepodx._vocabulary.errors import CopepodxError
 from copepodx.archive._chunk_reader import NETCDF_LOCK
-from copepodx.archive._parts import mapped, read_header
+from copepodx.archive._parts import Arrays, mapped, read_header
 from copepodx.archive._progress import Progress
-from copepodx.archive._tasks import COHORT, Work
+from copepodx.archive._rejoin import rejoined
+from copepodx.archive._stretches import COHORT
+from copepodx.archive._tasks import Work
 from copepodx.archive._tiles import Box, anywhere, slices, tiles, whole
 from copepodx.cohort._status import CohortFlags
 from copepodx.io._write_csv import as_table, write_table
@@ -26,12 +30,15 @@ def assemble(work: Work, path: Path, progress: Progress) -> None:
     plan = work.plan
     blocks = [block for _, own in plan.slabs for block in own]
     sizes = {dim: plan.source.sizes[dim] for dim in plan.split} | _checked(work, blocks)
+    if plan.stretches:
+        sizes[COHORT] = plan.cohort_count
+        blocks = [{dim: b[dim] for dim in plan.split} for b in blocks if not b["time"][0]]
     with NETCDF_LOCK, netCDF4.Dataset(path, "w", format="NETCDF4") as file:
         file.set_fill_off()
         with netCDF4.Dataset(work.layout) as layout:
             _copy_layout(layout, file, sizes)
         for block in progress.over("Writing", blocks, len(blocks)):
-            with mapped(work.block_path(block)) as arrays:
+            with _arrays_of(work, block) as arrays:
                 for name, (dims, values) in arrays.items():
                     if not any(start for dim, (start, _) in block.items() if dim not in dims):
                         _put(file.variables[name], dims, values, block, sizes)
@@ -64,6 +71,16 @@ def write_as_table(result_path: Path, path: Path, room: float, progress: Progres
 def open_result(path: Path) -> xr.Dataset:
     """A saved result, not yet read."""
     return xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+
+
+@contextlib.contextmanager
+def _arrays_of(work: Work, series: Box) -> Iterator[Arrays]:
+    if work.plan.stretches:
+        yield (arrays := rejoined(work, series))
+        arrays.clear()
+    else:
+        with mapped(work.block_path(series)) as arrays:
+            yield arrays
 
 
 def _checked(work: Work, blocks: list[Box]) -> dict[str, int]:
@@ -108,7 +125,8 @@ def _copy_layout(layout: Any, file: Any, sizes: dict[str, int]) -> None:
 def _put(
     variable: Any, dims: tuple[str, ...], values: Any, block: Box, sizes: dict[str, int]
 ) -> None:
-    if COHORT in sizes and COHORT in dims and dims != (COHORT,):
+    has_fewer = COHORT in dims and values.shape[dims.index(COHORT)] < sizes.get(COHORT, 0)
+    if has_fewer and dims != (COHORT,):
         missing = [
             (0, sizes[COHORT] - values.shape[i] if d == COHORT else 0) for i, d in enumerate(dims)
         ]

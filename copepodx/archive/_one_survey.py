@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import tempfile
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from copepodx.archive._pool import Pool
 from copepodx.archive._probe import probe
 from copepodx.archive._progress import Progress
 from copepodx.archive._recipe import Recipe
-from copepodx.archive._remaining import freeing_spill, left_to_do
+from copepodx.archive._remaining import Piece, Slab, by_stretch, freeing_spill, left_to_do
 from copepodx.archive._source import Source, open_input
 from copepodx.archive._tasks import Work, estimate_slab, spill_piece
 from copepodx.archive._warnings import each_warning_once
@@ -110,12 +110,9 @@ def stream(
     pieces, slabs = left_to_do(work, progress)
     _announce(work, is_table, progress)
     written = work.folder / "result.nc"
-    memory = max((group.piece_memory for group in plan.groups), default=0)
-    _drain(progress, "Reading", pool.each(spill_piece, work, pieces, memory), len(pieces))
     # Freeing gigabytes is mostly waiting for the disk.
     with ThreadPoolExecutor(1) as aside:
-        estimates = pool.each(estimate_slab, work, slabs, plan.slab_memory)
-        _drain(progress, "Estimating", freeing_spill(work, slabs, estimates, aside), len(slabs))
+        _run_tasks(work, pieces, slabs, pool, progress, aside)
         assemble(work, written, progress)
         overview = overview_of_file(written, pool.most)
     if is_table:
@@ -137,6 +134,36 @@ def _finished(space: Workspace, pool: Pool) -> Outcome:
     return Outcome(None if is_table else overview_of_file(space.target, pool.most), True)
 
 
+def _run_tasks(
+    work: Work,
+    pieces: list[Piece],
+    slabs: list[Slab],
+    pool: Pool,
+    progress: Progress,
+    aside: Executor,
+) -> None:
+    plan = work.plan
+    memory = max((group.piece_memory for group in plan.groups), default=0)
+
+    def reading(pieces: list[Piece]) -> Generator[None, None, None]:
+        return pool.each(spill_piece, work, pieces, memory)
+
+    def estimating(slabs: list[Slab]) -> Generator[None, None, None]:
+        finished = pool.each(estimate_slab, work, slabs, plan.slab_memory)
+        return freeing_spill(work, slabs, finished, aside)
+
+    def in_turns() -> Generator[None, None, None]:
+        for own_pieces, own_slabs in by_stretch(plan, pieces, slabs):
+            yield from reading(own_pieces)
+            yield from estimating(own_slabs)
+
+    if plan.stretches:
+        _drain(progress, "Reading and estimating", in_turns(), len(pieces) + len(slabs))
+    else:
+        _drain(progress, "Reading", reading(pieces), len(pieces))
+        _drain(progress, "Estimating", estimating(slabs), len(slabs))
+
+
 def _drain(progress: Progress, title: str, tasks: Generator[None, None, None], total: int) -> None:
     # Closing the tasks waits for those that run, so none writes after the lock is given up.
     with contextlib.closing(tasks):
@@ -147,9 +174,8 @@ def _drain(progress: Progress, title: str, tasks: Generator[None, None, None], t
 def _announce(work: Work, is_table: bool, progress: Progress) -> None:
     """Say how large the result will be, and refuse to begin if it cannot fit on the disk."""
     plan = work.plan
-    spill = sum(group.kept_bytes for group in plan.groups if group.spill)
     final = plan.result_bytes * (_TEXT_BYTES_PER_BYTE if is_table else 1)
-    needed = 2 * plan.result_bytes + max(spill, final * is_table)
+    needed = 2 * plan.result_bytes + max(plan.spill_bytes, final * is_table)
     about = "at least" if plan.finds_cohorts else "about"
     size = (
         f"have {about} {plan.table_rows:,} rows" if is_table else f"take {about} {size_text(final)}"

@@ -2,39 +2,36 @@
 
 The estimate is made in *blocks* of whole series. Where the chunks allow, a task reads a *slab* of
 them and estimates its blocks. Where they do not, as with one chunk for each date, a first pass
-reads *pieces* along the chunks and spills them to disk, from where the blocks are gathered.
+reads *pieces* along the chunks and spills them to disk, from where the blocks are gathered. A long
+survey of cohorts goes through both passes one *stretch* of dates after another.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import xarray as xr
-
 from copepodx._vocabulary.errors import CallError
-from copepodx._vocabulary.results import CALL
 from copepodx.archive import _tiles
+from copepodx.archive._footprint import result_bytes, work_per_cell
 from copepodx.archive._joined import check_fields
 from copepodx.archive._pool import Pool
-from copepodx.archive._probe import COHORT_CALLS, Probe
+from copepodx.archive._probe import Probe
 from copepodx.archive._recipe import Recipe
 from copepodx.archive._source import Source
+from copepodx.archive._stretches import Stretch, stretches_of
 from copepodx.archive._summing import Summing
 from copepodx.archive._tiles import Box, Edges, anywhere, cell_count, tiles, whole
-from copepodx.cohort._pulses import most_pulses
+from copepodx.survey._column import COVERED
 
 # Beyond these sizes nothing is gained, and more is lost when a run is stopped.
 PIECE_BYTES = 24_000_000
 BLOCK_BYTES = 400_000_000
 BAND_BYTES, _MOST_BANDS = 1_500_000_000, 8
-# Bytes of working arrays for each value that an estimator is given.
-_PER_SUM, _PER_COUNT, _PER_COUNT_BY_DEPTH = 32, 128, 224
-_PER_COHORT = 2000
+# With less spill than this, threads would spend too long waiting for each other's last tasks.
+STRETCH_BYTES_PER_SLOT = 250_000_000
 _PER_POSITION = 48  # the reader's indexes along a dimension
-_COPIES_OF_A_RESULT = 4
 _COPIES_OF_A_CHUNK = 3
 _COPIES_OF_A_PIECE = 5
-_RESAMPLING_FACTOR, _MOST_FOR_RESAMPLING = 100, 200_000_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,10 @@ class Group:
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a worker needs. Each slab comes with its blocks."""
+    """All that a worker needs. Each slab comes with its blocks.
+
+    If there are ``stretches``, each slab, block and band spans the dates of one of them.
+    """
 
     source: Source
     recipe: Recipe
@@ -69,12 +69,34 @@ class Plan:
     result_bytes: float
     table_rows: int
     finds_cohorts: bool
+    stretches: list[Stretch]
+
+    @property
+    def cohort_count(self) -> int:
+        """The cohorts of all stretches."""
+        return sum(len(stretch.excerpt.windows) for stretch in self.stretches)
+
+    @property
+    def spill_bytes(self) -> float:
+        """The most that is spilled at any time."""
+        spilled = [group for group in self.groups if group.spill]
+        total = sum(group.kept_bytes for group in spilled)
+        if not self.stretches:
+            return total
+        # A stretch is freed while the next is read, whose last piece may reach beyond its end.
+        beyond = max(stop - start for g in spilled for start, stop in _spans(g, "time"))
+        dates = 2 * max(stretch.length for stretch in self.stretches) + beyond
+        return total * min(1, dates / self.source.sizes["time"])
+
+    def stretch_at(self, box: Box) -> Stretch:
+        """The stretch that holds the first date of a box."""
+        return next(stretch for stretch in self.stretches if box["time"][0] < stretch.dates[1])
 
 
 def fits_at_once(probe: Probe, pool: Pool) -> bool:
     """Whether data that are in memory can be estimated in one go."""
     cells = math.prod(probe.source.sizes[dim] for dim in probe.split)
-    return cells * _work_per_cell(probe, None) <= pool.room
+    return cells * work_per_cell(probe, None) <= pool.room
 
 
 def make_plan(probe: Probe, pool: Pool) -> Plan:
@@ -90,12 +112,13 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
     summing = summing if any(group.is_summed for group in groups) else None
     everything = whole(source.sizes, split)
     cells = cell_count(everything)
-    work = _work_per_cell(probe, summing)
+    work = work_per_cell(probe, summing)
     held = sum(group.kept_bytes for group in groups) / cells
     reading = max((group.piece_memory for group in groups), default=0)
-    # A slab takes up to a quarter of a task's memory, and a piece or a block the rest.
     task_cells = math.ceil(cells / pool.tasks)
-    block_cells = min(min(0.75 * pool.share, BLOCK_BYTES) / work, task_cells)
+    # A slab takes up to a quarter of a task's memory, and a piece or a block the rest.
+    block_bytes = min(0.75 * pool.share, BLOCK_BYTES)
+    block_cells = min(block_bytes / work, task_cells)
     edges = anywhere(everything)
     if groups:
         own = {dim: groups[0].edges.get(dim, [0, source.sizes[dim]]) for dim in split}
@@ -104,7 +127,14 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
             edges = own
     slabs = tiles(edges, min(block_cells, pool.share / 4 / max(held, 1)))
     groups = [_spilled_unless_aligned(group, slabs, everything) for group in groups]
+    stretches: list[Stretch] = []
     if groups and all(group.spill for group in groups):
+        if stretches := _stretches(probe, groups, pool):
+            held *= max(stretch.length for stretch in stretches) / source.sizes["time"]
+            # A block's cohorts are joined in memory, beside one more estimate of a stretch.
+            work = max(work_per_cell(probe, summing, stretch) for stretch in stretches)
+            work += result_bytes(probe) / cells
+            block_cells = min(block_bytes / work, task_cells)
         # Every slab opens the spill of every date, so there should be few.
         spare = pool.share - block_cells * work
         slabs = tiles(edges, min(task_cells, spare / max(held, 1)))
@@ -114,6 +144,12 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
     slab_memory = max(map(cell_count, slabs)) * held + max(largest * work, direct)
     if (needed := max(slab_memory, reading)) > pool.most:
         raise _too_little(probe, pool, needed, by_chunks=max(direct, reading) > largest * work)
+    if stretches:
+        divided = [
+            (stretch.of(slab), list(map(stretch.of, blocks)))
+            for stretch in stretches
+            for slab, blocks in divided
+        ]
     result = probe.result
     rows = {dim: result.sizes[dim] for dim in {*result["status"].dims, "stage"} & set(result.dims)}
     return Plan(
@@ -121,12 +157,13 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
         recipe=probe.recipe,
         split=split,
         summing=summing,
-        groups=groups,
+        groups=[_in_bands(group, everything, stretches) for group in groups],
         slabs=divided,
         slab_memory=slab_memory,
-        result_bytes=sum(v.dtype.itemsize * _size(v, probe) for v in result.variables.values()),
+        result_bytes=result_bytes(probe),
         table_rows=math.prod((rows | {dim: source.sizes[dim] for dim in split}).values()),
-        finds_cohorts=_finds_cohorts(probe),
+        finds_cohorts=probe.finds_cohorts,
+        stretches=stretches,
     )
 
 
@@ -175,47 +212,39 @@ def _spilled_unless_aligned(group: Group, slabs: list[Box], everything: Box) -> 
     own = {dim: group.edges.get(dim, span) for dim, span in everything.items()}
     if all(end in own[dim] for dim, ends in cuts.items() for end in ends):
         return group
+    return replace(group, spill=tiles(group.edges, group.piece_cells))
+
+
+def _in_bands(group: Group, everything: Box, stretches: list[Stretch]) -> Group:
+    if group.spill is None:
+        return group
     series = {dim: span for dim, span in everything.items() if dim in group.edges}
-    count = min(math.ceil(group.kept_bytes / BAND_BYTES), _MOST_BANDS)
-    bands = tiles(anywhere(series), cell_count(series) / count)
-    return replace(group, spill=tiles(group.edges, group.piece_cells), bands=bands)
+
+    def bands(share: float) -> list[Box]:
+        count = min(math.ceil(share * group.kept_bytes / BAND_BYTES), _MOST_BANDS)
+        return tiles(anywhere(series), cell_count(series) / count)
+
+    dates = sum(stretch.length for stretch in stretches)
+    by_stretch = [each.of(band) for each in stretches for band in bands(each.length / dates)]
+    return replace(group, bands=by_stretch or bands(1))
 
 
-def _size(variable: xr.Variable, probe: Probe) -> int:
-    """The values that a variable of the corner has in the whole run."""
-    sizes = probe.source.sizes
-    return math.prod(sizes[str(d)] if d in probe.corner else n for d, n in variable.sizes.items())
-
-
-def _finds_cohorts(probe: Probe) -> bool:
-    cohorts = probe.recipe.options.get("cohorts")
-    return isinstance(cohorts, str) and cohorts == "auto"
-
-
-def _work_per_cell(probe: Probe, summing: Summing | None) -> float:
-    """The bytes that an estimate takes for each series or record."""
-    data, result = probe.data if summing is None else summing.template, probe.result
-    cells = math.prod(probe.source.sizes[dim] for dim in probe.split)
-    values = sum(_size(variable, probe) for variable in data.data_vars.variables.values())
-    by_depth = probe.source.is_survey and "depth" in data.dims
-    per_value: float = _PER_SUM if summing else _PER_COUNT_BY_DEPTH if by_depth else _PER_COUNT
-    places = 1.0
-    if _finds_cohorts(probe):
-        samples = data.sizes.get("time") or data.sizes["visit"]
-        places = most_pulses(samples) / result.sizes["cohort"]
-    elif summing and result.attrs.get(CALL) in COHORT_CALLS:
-        # Half of the working arrays span only one window of dates.
-        per_value *= (1 + 1 / result.sizes.get("cohort", 1)) / 2
-    written = sum(
-        8 * _size(variable, probe) * (places if "cohort" in variable.dims else 1)
-        for variable in result.variables.values()
+def _stretches(probe: Probe, groups: list[Group], pool: Pool) -> list[Stretch]:
+    """The stretches of a run whose groups are all spilled, if it can have any."""
+    # Hauls are compared between all dates, which `rejoined` can do only for plain sums.
+    has_hauls = "depth" in probe.data.dims or COVERED in probe.data.variables
+    is_summed = len(groups) == 1 and groups[0].is_summed
+    if (has_hauls and not is_summed) or any("time" not in group.edges for group in groups):
+        return []
+    shares = (
+        pool.slots * STRETCH_BYTES_PER_SLOT / sum(group.kept_bytes for group in groups),
+        pool.tasks / sum(len(group.spill or ()) for group in groups),
     )
-    work = (per_value * values + _COPIES_OF_A_RESULT * written) / cells
-    if result.attrs.get(CALL) in COHORT_CALLS:
-        work += _PER_COHORT * places * _size(result.variables["status"], probe) / cells
-        if probe.recipe.options.get("interval") is not None:
-            work += min(_RESAMPLING_FACTOR * work, _MOST_FOR_RESAMPLING)
-    return work
+    return stretches_of(probe, max(shares) * probe.source.sizes["time"])
+
+
+def _spans(group: Group, dim: str) -> list[tuple[int, int]]:
+    return [piece[dim] for piece in group.spill or ()]
 
 
 def _too_little(probe: Probe, pool: Pool, needed: float, by_chunks: bool) -> CallError:

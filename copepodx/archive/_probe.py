@@ -43,6 +43,12 @@ class Probe:
     result: xr.Dataset
     summing: Summing | None
 
+    @property
+    def finds_cohorts(self) -> bool:
+        """Whether the number of cohorts depends on the counts."""
+        cohorts = self.recipe.options.get("cohorts")
+        return isinstance(cohorts, str) and cohorts == "auto"
+
 
 def probe(source: Source, recipe: Recipe) -> Probe:
     """Try the recipe. A wrong call raises here, before any work is done."""

@@ -18,11 +18,12 @@ from copepodx.archive._gather import gather, read_piece
 from copepodx.archive._parts import Arrays, write_part
 from copepodx.archive._plan import Plan
 from copepodx.archive._pool import is_stopped
+from copepodx.archive._stretches import COHORT
 from copepodx.archive._tiles import Box, index, overlaps, slices
+from copepodx.cohort._windows import EXCERPT
 from copepodx.io._atomic import atomic_path
 from copepodx.io._write_netcdf import file_form
-
-COHORT = "cohort"
+from copepodx.survey._column import COVERED, best_coverage
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,38 @@ def estimate_slab(work: Work, task: tuple[Box, list[Box]]) -> Box:
                 else:
                     part.variables[name].data = values[index(dims, block, slab)]
         data = plan.summing.survey(part, sums) if plan.summing else plan.source.finish(part, block)
-        _write_block(work, block, plan.recipe.apply(data, slices(block)))
+        _write_block(work, block, _estimated(plan, data, block), _coverage(plan, data))
         # A block that is caught in a cycle of references would otherwise stay for long.
         gc.collect(1)
     return slab
+
+
+def unsampled_result(plan: Plan, block: Box) -> Arrays:
+    """The result that a block of sums over depth would have if none of its dates were sampled."""
+    assert plan.summing is not None
+    part, template = plan.source.part(block), plan.summing.template
+    sizes = dict(template.sizes) | {dim: part.sizes[dim] for dim in plan.summing.dims}
+    sums: Arrays = {
+        name: (dims, np.full([sizes[dim] for dim in dims], 0.0 if name == COVERED else np.nan))
+        for name, (dims, _) in plan.summing.arrays(template).items()
+    }
+    result = _estimated(plan, plan.summing.survey(part, sums), block)
+    stored = file_form(result).data_vars.variables
+    return {str(n): (tuple(map(str, v.dims)), _encoded(v)) for n, v in stored.items()}
+
+
+def _estimated(plan: Plan, data: xr.Dataset, block: Box) -> xr.Dataset:
+    if plan.stretches:
+        data.encoding[EXCERPT] = plan.stretch_at(block).excerpt
+    return plan.recipe.apply(data, slices(block))
+
+
+def _coverage(plan: Plan, data: xr.Dataset) -> Arrays:
+    """The best haul of each series, which a stretch keeps for comparing with the others."""
+    if not plan.stretches or COVERED not in data.variables:
+        return {}
+    best = best_coverage(data.variables[COVERED], "time")
+    return {COVERED: (tuple(map(str, best.dims)), best.values)}
 
 
 def _name(box: Box) -> str:
@@ -99,7 +128,7 @@ def _check_shared(work: Work) -> None:
         )
 
 
-def _write_block(work: Work, block: Box, result: xr.Dataset) -> None:
+def _write_block(work: Work, block: Box, result: xr.Dataset, others: Arrays) -> None:
     plan = work.plan
     result = _with_options_as_variables(result, plan.split)
     stored = file_form(result)
@@ -109,7 +138,7 @@ def _write_block(work: Work, block: Box, result: xr.Dataset) -> None:
         variable.encoding.pop("chunksizes", None)
         if variable.dtype.kind == "m":
             variable.encoding = {"units": "seconds", "dtype": "float64"}
-    varying = {*plan.split, *([COHORT] if plan.finds_cohorts else [])}
+    varying = {*plan.split, *([COHORT] if plan.finds_cohorts or plan.stretches else [])}
     arrays: Arrays = {}
     shared: dict[str, Any] = {}
     for name, variable in stored.variables.items():
@@ -123,7 +152,7 @@ def _write_block(work: Work, block: Box, result: xr.Dataset) -> None:
             one = stored.isel(dict.fromkeys(plan.split, slice(0, 1)))
             one.to_netcdf(partial, engine="netcdf4", format="NETCDF4")
     notes = {"shared": fingerprint(sorted(shared.items()), result.attrs)}
-    write_part(work.block_path(block), arrays, notes)
+    write_part(work.block_path(block), arrays | others, notes)
 
 
 def _encoded(variable: xr.Variable) -> Any:

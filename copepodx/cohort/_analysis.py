@@ -1,5 +1,6 @@
 """From a survey and a call's options to a labelled result."""
 
+import dataclasses
 import functools
 import math
 from typing import Any
@@ -16,6 +17,7 @@ from copepodx.cohort._over_series import Arrays, any_lazy, batch_sizes, over_ser
 from copepodx.cohort._plan import DTYPES, Plan
 from copepodx.cohort._planning import make_plan
 from copepodx.cohort._series import Series
+from copepodx.cohort._windows import EXCERPT
 from copepodx.survey import as_survey
 from copepodx.survey._column import depth_sums
 from copepodx.survey._model import stage_labels
@@ -37,7 +39,8 @@ def analyse_survey(data: Any, call: str, options: dict[str, Any]) -> xr.Dataset:
     if taken := set(_RESULT_DIMS) & set(survey.variables["abundance"].dims):
         raise CopepodxError(f"The result needs the dimension {taken.pop()!r}. Rename the survey's.")
     time = survey.variables["time"].to_base_variable().compute(scheduler="synchronous")
-    calendar = Calendar(time.values)
+    excerpt = data.encoding.get(EXCERPT)
+    calendar = excerpt.calendar if excerpt else Calendar(time.values)
     days = xr.Variable(time.dims, calendar.days(time.values))
     grouping = group_stages(stage_labels(survey), options["groups"])
     summed: dict[Any, xr.Variable] = {**survey.variables, **depth_sums(survey)}
@@ -45,6 +48,8 @@ def analyse_survey(data: Any, call: str, options: dict[str, Any]) -> xr.Dataset:
     if call == "production" and options["weights"] is None:
         options = options | {"weights": survey["weight"]}
     plan = make_plan(survey, summed, grouping, split, known, calendar, days.values, options)
+    if excerpt:
+        plan = dataclasses.replace(plan, windows=excerpt.windows)
     inputs = sample_inputs(survey, summed, dim, plan, options) | {"days": (days, (dim,))}
     inputs |= known_inputs(known, grouping)
     sizes = {

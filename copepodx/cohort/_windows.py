@@ -14,6 +14,7 @@ from copepodx.survey._time import Calendar
 
 Cohorts: TypeAlias = str | Sequence[Any]
 
+EXCERPT = "copepodx_excerpt"
 _DATE = re.compile(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)(?:[T ].*)?")
 _END_OF_DAY = 1 - 1e-7
 
@@ -27,6 +28,17 @@ class Window:
     last: float
     year: int | None = None
     days_before_year: float = 0.0
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """In a survey's encoding, under `EXCERPT`: it is some dates of a longer survey.
+
+    It has that survey's ``calendar``, and these of its ``windows``.
+    """
+
+    calendar: Calendar
+    windows: list[Window]
 
 
 def cohort_windows(cohorts: Cohorts, calendar: Calendar, days: Floats) -> list[Window]:

@@ -336,11 +336,11 @@ def test_long_lists_of_records_in_several_files(inflated):
 def test_no_block_outlives_its_task(grid, monkeypatch):
     fields, original = [], _tasks._write_block
 
-    def noted(work, block, result):
+    def noted(work, block, result, others):
         assert all(field() is None for field in fields)
         values = result["production_field"].values
         fields.append(weakref.ref(values if values.base is None else values.base))
-        original(work, block, result)
+        original(work, block, result, others)
 
     monkeypatch.setattr(_tasks, "_write_block", noted)
     monkeypatch.setattr("copepodx.archive._pool.thread_count", lambda: 1)
