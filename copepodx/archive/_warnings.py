@@ -19,6 +19,8 @@ def each_warning_once() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.showwarning = show_if_new
+        # xarray hides these for one reduction at a time, which another thread can undo.
+        warnings.filterwarnings("ignore", "All-NaN slice|Mean of empty slice", RuntimeWarning)
         yield
 
 

@@ -94,6 +94,13 @@ def streamed(estimator, source, output="streamed.nc", memory="2GB", **options):
     return xr.load_dataset(path)
 
 
+def check(estimator, source, hints=None, memory="2GB", **options):
+    """Stream a result, and compare it with the one made at once."""
+    found = streamed(estimator, source, hints=hints, memory=memory, **options)
+    assert_same_result(found, estimator(cx.open_survey(source, **hints or {}), **options))
+    return found
+
+
 def assert_same_result(found, result):
     """Bit for bit what saving ``result`` gives. Large options may be recorded in another place."""
     cx.save(result, "at_once.nc")

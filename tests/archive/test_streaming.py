@@ -1,7 +1,9 @@
 """A result made in blocks is the one made at once, and inflates no chunk twice."""
 
+import contextlib
 import itertools
 import sys
+import types
 import weakref
 from pathlib import Path
 
@@ -24,16 +26,11 @@ from tests.archive.grids import (
     STAGES,
     WEIGHTS,
     assert_same_result,
+    check,
     streamed,
     write,
     write_dates,
 )
-
-
-def check(estimator, source, hints=None, memory="2GB", **options):
-    found = streamed(estimator, source, hints=hints, memory=memory, **options)
-    assert_same_result(found, estimator(cx.open_survey(source, **hints or {}), **options))
-    return found
 
 
 @pytest.mark.parametrize("chunks", [BY_DATE, BY_SERIES, (5, 1, 1, 4, 6)])
@@ -331,6 +328,19 @@ def test_long_lists_of_records_in_several_files(inflated):
     found = streamed(cx.mortality.from_fecundity, "[ab].nc")
     assert len(inflated) == 20
     assert_same_result(found, cx.open_records("[ab].nc").copepod.mortality_from_fecundity())
+
+
+def test_empty_columns_give_no_warning_when_a_thread_undoes_the_filter_of_xarray(grid, monkeypatch):
+    path = write(
+        grid.assign(haul_count=xr.ones_like(grid["abundance"]).where(grid["abundance"] > 0)), "a.nc"
+    )
+    unfiltered = types.SimpleNamespace(
+        catch_warnings=contextlib.nullcontext, filterwarnings=lambda *_, **__: None
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr("xarray.core.duck_array_ops.warnings", unfiltered)
+        found = streamed(cx.production, path, **QUICK)
+    assert_same_result(found, cx.production(cx.open_survey(path), **QUICK))
 
 
 def test_no_block_outlives_its_task(grid, monkeypatch):

@@ -10,6 +10,7 @@ import xarray as xr
 
 import copepodx as cx
 from copepodx.archive import _one_survey, _plan, _pool, _tasks
+from tests.archive import grids
 from tests.archive.grids import (
     BY_DATE,
     QUICK,
@@ -31,10 +32,10 @@ WORDS = ("production", "a.nc", *QUICK_FLAGS, "--cohorts", "04-01..08-31", "-o", 
 @pytest.fixture(scope="module")
 def years():
     """Four years, each with counts of its own. The last is a leap year."""
-    grids = [simulated_grid(seed, lats=6, lons=7).drop_vars("temperature") for seed in range(4)]
+    surveys = [simulated_grid(seed, lats=6, lons=7).drop_vars("temperature") for seed in range(4)]
     dated = [
         grid.assign_coords(time=grid.indexes["time"] + pd.DateOffset(years=year))
-        for year, grid in enumerate(grids)
+        for year, grid in enumerate(surveys)
     ]
     return xr.concat(
         dated, "time", data_vars="all", coords="minimal", compat="equals", join="exact"
@@ -54,10 +55,9 @@ def plans(monkeypatch):
 @pytest.fixture
 def check(plans, inflated):
     def check(source, stretches, estimator=cx.production, hints=None, **options):
-        found = streamed(estimator, source, hints=hints, **options)
+        found = grids.check(estimator, source, hints, **options)
         assert len(plans[-1].stretches) == stretches
         assert len(inflated) == len(set(inflated)) > 0
-        assert_same_result(found, estimator(cx.open_survey(source, **hints or {}), **options))
         return found
 
     return check
