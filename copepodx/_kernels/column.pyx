@@ -5,13 +5,16 @@ import numpy as np
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN
+from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
-from .vector_math cimport in_ptr, is_sampled, out_ptr, vectorised
+from .byte_planes cimport interleave
+from .vector_math cimport cache_aligned, in_ptr, is_sampled, out_ptr, prefetch, vectorised
 
 cdef enum:
     TILE = 256
     AT_ONCE = 5  # layers added in one pass
+    STRIP = 40960  # counts that are unshuffled at once, and stay in the cache
 
 # Where each sum begins in a tile's scratch.
 cdef enum:
@@ -132,3 +135,90 @@ def column_sums(
             &out[0, o, i], 1 if along_inner else inner, outer * inner,
         )
     return np.asarray(out), irregular > 0
+
+
+cdef inline void _to_rows(
+    in_ptr sums, Py_ssize_t count, double[:, :, :, :] out, Py_ssize_t a, Py_ssize_t b,
+    Py_ssize_t start,
+) noexcept nogil:
+    # Without `sums`, it only fetches the lines. Short rows lie too far apart for the hardware.
+    cdef Py_ssize_t row = start // out.shape[3], first = start % out.shape[3], done = 0, width, j
+    cdef out_ptr target
+    while done < count:
+        width, target = min(count - done, out.shape[3] - first), &out[a, b, row, first]
+        if sums == NULL:
+            for j in range(0, width, 8):
+                prefetch(target + j)
+        else:
+            for j in range(width):
+                target[j] = sums[done + j]
+        done, row, first = done + width, row + 1, 0
+
+
+cdef vectorised _sum_strip(
+    const uint8_t[:, :, :, :, ::1] planes, Py_ssize_t a, Py_ssize_t b, Py_ssize_t start,
+    Py_ssize_t width, cython.floating* counts, const double[:, ::1] geometry, double fill,
+    double[:, :, :, :] total, double[:, :, :, :] first, double[:, :, :, :] second,
+    double[:, :, :, :] covered,
+) noexcept nogil:
+    cdef double[4 * TILE] sums
+    cdef Py_ssize_t depths = planes.shape[3], k, j, count, irregular = 0
+    for k in range(depths):
+        interleave(
+            &planes[0, a, b, k, start], planes.strides[0], <uint8_t*>(counts + k * width), width,
+            sizeof(cython.floating),
+        )
+    for k in range((width + TILE - 1) // TILE):
+        j = k * TILE
+        count = min(<Py_ssize_t>TILE, width - j)
+        _to_rows(NULL, count, total, a, b, start + j)
+        _to_rows(NULL, count, first, a, b, start + j)
+        _to_rows(NULL, count, second, a, b, start + j)
+        irregular += _sum_tile(
+            counts + j, 1, width, count, depths, &geometry[0, 0], geometry.shape[0] == 1, fill,
+            sums, 1, TILE,
+        )
+        _to_rows(sums + TOTAL, count, total, a, b, start + j)
+        _to_rows(sums + FIRST, count, first, a, b, start + j)
+        _to_rows(sums + SECOND, count, second, a, b, start + j)
+        _to_rows(sums + COVERED, count, covered, a, b, start + j)
+    return irregular > 0
+
+
+def shuffled_column_sums(
+    const uint8_t[:, :, :, :, ::1] planes, const double[:, ::1] geometry, double fill,
+    double[:, :, :, :] total, double[:, :, :, :] first, double[:, :, :, :] second,
+    double[:, :, :, :] covered,
+):
+    cdef Py_ssize_t depths = planes.shape[3], inner = planes.shape[4]
+    cdef double[:, :, :, :] out
+    if planes.shape[0] not in (4, 8) or not 0 < depths == geometry.shape[1]:
+        raise ValueError("The planes must be those of floats at the depths of the geometry.")
+    for out in (total, first, second, covered):
+        if (
+            out.shape[0] != planes.shape[1] or out.shape[1] != planes.shape[2]
+            or out.shape[2] * out.shape[3] != inner or (out.shape[3] > 1 and out.strides[3] != 8)
+        ):
+            raise ValueError("Each sum must have a place for each column, in unbroken rows.")
+    cdef Py_ssize_t strip = TILE * max(1, STRIP // (TILE * depths))
+    cdef double[::1] scratch = np.empty(depths * min(strip, inner) + 8)
+    cdef double* counts = cache_aligned(&scratch[0])
+    cdef Py_ssize_t a, b, start, width, irregular = 0
+    with nogil:
+        for a in range(planes.shape[1]):
+            for b in range(planes.shape[2]):
+                start = 0
+                while start < inner:
+                    width = min(strip, inner - start)
+                    if planes.shape[0] == 4:
+                        irregular += _sum_strip(
+                            planes, a, b, start, width, <float*>counts, geometry, fill, total,
+                            first, second, covered,
+                        )
+                    else:
+                        irregular += _sum_strip(
+                            planes, a, b, start, width, counts, geometry, fill, total, first,
+                            second, covered,
+                        )
+                    start += width
+    return irregular > 0

@@ -2,30 +2,21 @@
 
 from libc.stdint cimport uint8_t
 
+from .byte_planes cimport interleave
 from .vector_math cimport vectorised
-
-
-cdef inline void _interleave(
-    const uint8_t* planes, uint8_t* values, Py_ssize_t count, Py_ssize_t size
-) noexcept nogil:
-    cdef Py_ssize_t i, byte
-    for i in range(count):
-        for byte in range(size):
-            values[i * size + byte] = planes[byte * count + i]
 
 
 cdef vectorised _unshuffle(
     const uint8_t* planes, uint8_t* values, Py_ssize_t count, Py_ssize_t size
 ) noexcept nogil:
-    # The loop becomes vector code only where the compiler knows the size.
     if size == 2:
-        _interleave(planes, values, count, 2)
+        interleave(planes, count, values, count, 2)
     elif size == 4:
-        _interleave(planes, values, count, 4)
+        interleave(planes, count, values, count, 4)
     elif size == 8:
-        _interleave(planes, values, count, 8)
+        interleave(planes, count, values, count, 8)
     else:
-        _interleave(planes, values, count, size)
+        interleave(planes, count, values, count, size)
     return 0
 
 

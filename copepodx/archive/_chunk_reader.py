@@ -9,7 +9,7 @@ import io
 import itertools
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,15 +50,56 @@ class _ChunkTable:
     fill: Any
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """An inflated chunk, of which the part ``taken`` is wanted at ``placed``.
+
+    One that was never written has no ``data``.
+    """
+
+    data: Any
+    is_shuffled: bool
+    shape: tuple[int, ...]
+    table: _ChunkTable
+    taken: tuple[Any, ...]
+    placed: tuple[slice, ...]
+
+    @property
+    def wanted_shape(self) -> tuple[int, ...]:
+        """The shape of the part that is wanted."""
+        return tuple(span.stop - span.start for span in self.placed)
+
+    def planes(self) -> NDArray[np.uint8] | None:
+        """The n-th bytes of all values as (n, *shape), if it is stored so and wanted whole."""
+        if not (self.is_shuffled and self.wanted_shape == self.shape and self.table.dtype.isnative):
+            return None
+        return np.frombuffer(self.data, np.uint8).reshape(-1, *self.shape)
+
+    def copy_to(self, target: NDArray[Any]) -> None:
+        """Fill an array of the wanted shape."""
+        dtype = self.table.dtype
+        if self.data is None:
+            target[...] = self.table.fill
+        elif not self.is_shuffled:
+            target[...] = _take(np.frombuffer(self.data, dtype).reshape(self.shape), self.taken)
+        elif target.shape == self.shape and target.dtype == dtype and target.flags.c_contiguous:
+            unshuffle(self.data, target.reshape(-1).view(np.uint8), dtype.itemsize)
+        else:
+            whole = np.empty(self.shape, dtype)
+            unshuffle(self.data, whole.reshape(-1).view(np.uint8), dtype.itemsize)
+            target[...] = _take(whole, self.taken)
+
+
 def read_into(out: NDArray[Any], stored: Stored, positions: Positions) -> None:
     """Fill ``out`` with the undecoded values at ascending ``positions`` along each axis."""
     if not out.size:
         return
-    with reading_netcdf(str(stored.path)):
-        if (table := chunk_table(stored)) is None:
+    if chunk_table(stored) is None:
+        with reading_netcdf(str(stored.path)):
             _read_by_library(out, stored, positions)
-        else:
-            _read_chunks(out, stored, positions, table)
+    else:
+        for chunk in chunks_of(stored, positions):
+            chunk.copy_to(out[chunk.placed])
 
 
 @functools.lru_cache(maxsize=64)
@@ -106,36 +147,26 @@ def _table_of(dataset: Any, stored: Stored) -> _ChunkTable | None:
     return _ChunkTable(places, filters, dataset.dtype, dataset.fillvalue)
 
 
-def _read_chunks(
-    out: NDArray[Any], stored: Stored, positions: Positions, table: _ChunkTable
-) -> None:
-    assert stored.chunks is not None
-    axes = [_runs(at, size) for at, size in zip(positions, stored.chunks, strict=True)]
-    spare = np.empty(stored.chunks, table.dtype)
-    with stored.path.open("rb") as stream:
+def chunks_of(stored: Stored, positions: Positions) -> Iterator[Chunk]:
+    """The chunks that hold ascending ``positions`` of a variable that has a `chunk_table`."""
+    shape, table = stored.chunks, chunk_table(stored)
+    assert shape is not None
+    assert table is not None
+    axes = [_runs(at, size) for at, size in zip(positions, shape, strict=True)]
+    expected = math.prod(shape) * table.dtype.itemsize
+    with reading_netcdf(str(stored.path)), stored.path.open("rb") as stream:
         for runs in itertools.product(*axes):
             number, taken, placed = zip(*runs, strict=True)
             offset, size, skipped = table.places[number].tolist()
-            target = out[placed]
-            if not size:
-                target[...] = table.fill
-                continue
-            filters = [f for bit, f in enumerate(table.filters) if not skipped >> bit & 1]
-            data = _inflated(stream, offset, size, _DEFLATE in filters, spare.nbytes)
-            if data is None:
-                corner = [n * length for n, length in zip(number, stored.chunks, strict=True)]
+            filters = [f for bit, f in enumerate(table.filters) if size and not skipped >> bit & 1]
+            data = _inflated(stream, offset, size, _DEFLATE in filters, expected) if size else None
+            if size and data is None:
+                corner = [n * length for n, length in zip(number, shape, strict=True)]
                 raise CopepodxError(
                     f"{stored.path} is damaged: the chunk of {stored.name!r} that begins at "
                     f"{corner} cannot be unpacked. Download or copy the file again."
                 )
-            fits = target.shape == spare.shape and target.dtype == spare.dtype
-            if _SHUFFLE not in filters:
-                target[...] = _take(np.frombuffer(data, table.dtype).reshape(spare.shape), taken)
-            elif fits and target.flags.c_contiguous:
-                unshuffle(data, target.reshape(-1).view(np.uint8), spare.itemsize)
-            else:
-                unshuffle(data, spare.reshape(-1).view(np.uint8), spare.itemsize)
-                target[...] = _take(spare, taken)
+            yield Chunk(data, _SHUFFLE in filters, shape, table, taken, placed)
 
 
 def _inflated(
@@ -179,6 +210,8 @@ def _read_by_library(out: NDArray[Any], stored: Stored, positions: Positions) ->
 
 
 def _runs(at: NDArray[np.intp], size: int) -> list[_Run]:
+    if (number := int(at[0]) // size) == int(at[-1]) // size:
+        return [(number, _indexer(at - number * size), slice(0, len(at)))]
     numbers = at // size
     cuts = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(at)]
     return [

@@ -16,13 +16,16 @@ _CACHE_LINE = 64
 _SMALLER_IF_PLAIN = 4
 
 
-def read_piece(plan: Plan, group: Group, piece: Box) -> Arrays:
-    """A group's arrays in a piece of the input. The metres covered may be given for one stage."""
+def read_piece(plan: Plan, group: Group, piece: Box, room: Arrays | None = None) -> Arrays:
+    """A group's arrays in a piece of the input, which may be those in ``room``, filled.
+
+    The metres covered may be given for one stage.
+    """
     if not group.is_summed or plan.summing is None:
         (name,) = group.names
         dims = plan.source.dims_of(name)
         return {name: (dims, plan.source.data.variables[name][index(dims, piece)].values)}
-    arrays = plan.summing.sums(plan.source, piece)
+    arrays = plan.summing.sums(plan.source, piece, room or {})
     # All stages come from one haul, so they seldom differ in this.
     dims, covered = arrays[COVERED]
     first = covered[index(dims, {"stage": (0, 1)})]
@@ -60,7 +63,11 @@ def gather(plan: Plan, group: Group, slab: Box, spilled: Callable[[Box], Path]) 
         gathered = read_piece(plan, group, box)
     else:
         for piece in pieces:
-            place(read_piece(plan, group, piece), piece, piece)
+            room = {
+                n: (d, v[index(d, piece, box)]) for n, (d, v) in gathered.items() if n != COVERED
+            }
+            # NumPy does not copy an array onto itself.
+            place(read_piece(plan, group, piece, room), piece, piece)
     if stages is not None:
         dims, covered = gathered[COVERED]
         shape = [stages if dim == "stage" else size for dim, size in _sizes(dims, covered)]

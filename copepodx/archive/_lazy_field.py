@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,21 +104,26 @@ class LazyField(BackendArray):
     def read(self, positions: Positions, keep_fill: bool = False) -> NDArray[Any]:
         """The values at ascending positions along each axis; with `only_fill` left in if asked."""
         out = np.empty([len(at) for at in positions], self.dtype)
-        along = positions[self.axis]
-        cuts = np.searchsorted(along, self.starts)
-        for i in np.flatnonzero(np.diff(cuts)):
-            field, share = self.fields[i], slice(cuts[i], cuts[i + 1])
-            target = out[(slice(None),) * self.axis + (share,)]
-            own = list(positions)
-            own[self.axis] = along[share] - self.starts[i]
-            if self.is_stacked:
-                target, own = target[0], own[1:]
+        for field, own, at in self.by_file(positions):
+            target = out[at]
             is_direct = field.stored.dtype == self.dtype
             raw = target if is_direct else np.empty(target.shape, field.stored.dtype)
             read_into(raw, field.stored, own)
             if not keep_fill and (values := _decode(raw, field)) is not target:
                 target[...] = values
         return out
+
+    def by_file(self, positions: Positions) -> Iterator[tuple[Field, Positions, tuple[Any, ...]]]:
+        """Each file that holds some of the positions, those in it, and where their values go."""
+        along = positions[self.axis]
+        cuts = np.searchsorted(along, self.starts)
+        for i in np.flatnonzero(cuts[1:] > cuts[:-1]):
+            own, share = list(positions), slice(cuts[i], cuts[i + 1])
+            own[self.axis] = along[share] - self.starts[i]
+            if self.is_stacked:
+                yield self.fields[i], own[1:], (share.start,)
+            else:
+                yield self.fields[i], own, (*[slice(None)] * self.axis, share)
 
 
 def _coded_alike(field: Field, first: Field) -> bool:

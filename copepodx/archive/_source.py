@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from copepodx._vocabulary.errors import warn
-from copepodx.archive._chunk_reader import NETCDF_LOCK
+from copepodx.archive._chunk_reader import NETCDF_LOCK, Positions
 from copepodx.archive._headers import Header, read_headers
 from copepodx.archive._joined import Joined, first_file, joined, refuse_separate_surveys
 from copepodx.archive._memory import size_text
@@ -105,14 +105,20 @@ class Source:
             cuts = edges if cuts is None else np.intersect1d(cuts, edges)
         return range(len(positions) + 1) if cuts is None else list(cuts.tolist())
 
+    def positions(self, name: str, box: Box) -> Positions | None:
+        """Where a box of a lazy variable lies in its files, if it lies there in the same order."""
+        dims = self.dims_of(name)
+        at = [self.stored[dim][1][cut] for dim, cut in zip(dims, index(dims, box), strict=True)]
+        if any(not isinstance(along, range) and (np.diff(along) <= 0).any() for along in at):
+            return None
+        return [np.arange(a.start, a.stop) if isinstance(a, range) else a for a in at]
+
     def with_fill(self, name: str, box: Box) -> tuple[NDArray[Any], float]:
         """A box of a lazy variable, and a fill value that may still stand for NaN in it."""
         assert self.files is not None
-        field, dims = self.files.fields[name], self.dims_of(name)
-        at = index(dims, box)
-        positions = [np.asarray(self.stored[d][1][cut]) for d, cut in zip(dims, at, strict=True)]
-        if field.only_fill is None or any((np.diff(along) <= 0).any() for along in positions):
-            return self.data.variables[name][at].values, np.nan
+        field, positions = self.files.fields[name], self.positions(name, box)
+        if field.only_fill is None or positions is None:
+            return self.data.variables[name][index(self.dims_of(name), box)].values, np.nan
         return field.read(positions, keep_fill=True), field.only_fill
 
     def _name(self, box: Box) -> str:

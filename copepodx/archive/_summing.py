@@ -9,18 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from copepodx._vocabulary.arguments import Floats
+from copepodx.archive._chunk_sums import sums_by_chunk
 from copepodx.archive._parts import Arrays
 from copepodx.archive._source import Source
 from copepodx.archive._tiles import Box
-from copepodx.survey._column import (
-    COVERED,
-    DEPTH_MOMENTS,
-    depth_geometry,
-    sum_over_depth,
-    sums_of_columns,
-)
-
-_SUMS = ("abundance", *DEPTH_MOMENTS, COVERED)
+from copepodx.survey._column import SUMS, depth_geometry, sum_over_depth, sums_of_columns
 
 
 @dataclass(frozen=True)
@@ -49,10 +42,12 @@ class Summing:
         own = summed.variables
         return {name: (tuple(map(str, own[name].dims)), own[name].values) for name in self.names}
 
-    def sums(self, source: Source, box: Box) -> Arrays:
-        """Read a piece, and sum it."""
+    def sums(self, source: Source, box: Box, room: Arrays) -> Arrays:
+        """Read a piece, and sum it. A sum that has an array in ``room`` may be written there."""
         counts, name = None, source.counts[0]
         if self.geometry is not None:
+            if (sums := sums_by_chunk(source, box, self.geometry, room)) is not None:
+                return sums
             counts, fill = source.with_fill(name, box)
             if (sums := _plain_sums(counts, source.dims_of(name), self.geometry, fill)) is not None:
                 return sums
@@ -101,7 +96,7 @@ def summing_of(source: Source, corner: Box, survey: xr.Dataset) -> Summing | Non
     is_plain = (
         len(source.counts) == 1
         and source.counts[0] in source.lazy
-        and set(summing.names) == set(_SUMS)
+        and set(summing.names) == set(SUMS)
         and "column_depth" not in survey.variables
         and (source.hints is None or source.hints.blank != "zero")
         and data.variables[source.counts[0]].dtype.kind == "f"
@@ -119,4 +114,4 @@ def _plain_sums(
     if is_irregular:
         return None
     left = tuple(dim for dim in dims if dim != "depth")
-    return {name: (left, values) for name, values in zip(_SUMS, sums, strict=True)}
+    return {name: (left, values) for name, values in zip(SUMS, sums, strict=True)}

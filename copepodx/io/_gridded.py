@@ -31,7 +31,7 @@ from copepodx.io._write_netcdf import FORMAT
 from copepodx.survey._model import as_survey
 from copepodx.survey._stages import parse_stage
 
-__all__ = ["find_axis", "gridded_survey", "stage_variables", "without_fills"]
+__all__ = ["find_axis", "gridded_survey", "masked_fills", "stage_variables", "without_fills"]
 
 _COMPANIONS = ("abundance_by_sex", "abundance_variance", "haul_count", "column_depth")
 
@@ -129,14 +129,15 @@ def without_fills(values: xr.DataArray) -> xr.DataArray:
     """The values with NaN for fill values that were never declared; lazy if they are."""
     dtype = values.dtype.newbyteorder("=") if values.dtype.kind == "f" else np.dtype(float)
     masked = xr.apply_ufunc(
-        _masked, values.variable, dask="parallelized", output_dtypes=[dtype], keep_attrs=False
+        masked_fills, values.variable, dask="parallelized", output_dtypes=[dtype], keep_attrs=False
     )
     result = values.copy(deep=False, data=masked.data)
     result.encoding = {}
     return result
 
 
-def _masked(values: NDArray[Any]) -> NDArray[Any]:
+def masked_fills(values: NDArray[Any]) -> NDArray[Any]:
+    """`without_fills` for a plain array."""
     values = values.astype(
         values.dtype.newbyteorder("=") if values.dtype.kind == "f" else float, copy=False
     )

@@ -17,6 +17,7 @@ from copepodx.survey._time import sample_dim
 
 DEPTH_MOMENTS = ("depth_moment_1", "depth_moment_2")
 COVERED = "depth_covered"
+SUMS = ("abundance", *DEPTH_MOMENTS, COVERED)
 
 
 def integrate_depth(survey: xr.Dataset) -> xr.Dataset:
@@ -48,7 +49,7 @@ def depth_sums(survey: xr.Dataset) -> dict[str, xr.Variable]:
     if "column_depth" in survey.variables and has_layers(survey):
         top = xr.Variable("depth", layer_bounds(survey)[:, 0])
         counts = counts.where(~(top >= survey.variables["column_depth"]), 0)
-    total, *others = xr.apply_ufunc(
+    sums = xr.apply_ufunc(
         _sums,
         counts if counts.chunks is None else counts.chunk({"depth": -1}),
         kwargs={"geometry": geometry},
@@ -58,8 +59,8 @@ def depth_sums(survey: xr.Dataset) -> dict[str, xr.Variable]:
         output_dtypes=[float] * 4,
         keep_attrs=False,
     )
-    total.attrs = {"units": "m-2"}
-    summed = {"abundance": total, **dict(zip((*DEPTH_MOMENTS, COVERED), others, strict=True))}
+    summed: dict[str, xr.Variable] = dict(zip(SUMS, sums, strict=True))
+    summed["abundance"].attrs = {"units": "m-2"}
     size = xr.Variable("depth", layer_sizes(survey))
     by_depth = {name for name, values in survey.variables.items() if "depth" in values.dims}
     if "abundance_by_sex" in by_depth:
