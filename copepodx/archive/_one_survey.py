@@ -23,7 +23,7 @@ from copepodx.archive._remaining import Piece, Slab, by_stretch, freeing_spill, 
 from copepodx.archive._source import Source, open_input
 from copepodx.archive._tasks import Work, estimate_slab, spill_piece
 from copepodx.archive._warnings import each_warning_once
-from copepodx.archive._workspace import Workspace, locked, writing
+from copepodx.archive._workspace import Workspace, flushing, locked, writing
 from copepodx.io import save
 from copepodx.io._write_csv import MOST_ROWS
 
@@ -113,8 +113,9 @@ def stream(
     # Freeing gigabytes is mostly waiting for the disk.
     with ThreadPoolExecutor(1) as aside:
         _run_tasks(work, pieces, slabs, pool, progress, aside)
-        assemble(work, written, progress)
-        overview = overview_of_file(written, pool.most)
+        with contextlib.nullcontext() if is_table else flushing(written):
+            assemble(work, written, progress)
+            overview = overview_of_file(written, pool.most)
     if is_table:
         write_as_table(written, written.with_suffix(".csv"), pool.most, progress)
     return written.with_suffix(".csv") if is_table else written, overview

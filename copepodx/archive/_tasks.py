@@ -146,7 +146,7 @@ def _write_block(work: Work, block: Box, result: xr.Dataset, others: Arrays) -> 
             shared[str(name)] = variable
         else:
             arrays[str(name)] = tuple(map(str, variable.dims)), _encoded(variable)
-            shared[str(name)] = variable.dims, variable.attrs
+            shared[str(name)] = repr((variable.dims, variable.attrs))
     if not any(start for start, _ in block.values()):
         with NETCDF_LOCK, atomic_path(work.layout) as partial:
             one = stored.isel(dict.fromkeys(plan.split, slice(0, 1)))

@@ -4,7 +4,9 @@ import contextlib
 import json
 import os
 import shutil
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from copepodx._vocabulary.errors import CopepodxError
 from copepodx.archive._progress import Progress
 
 HIDDEN = ".copepodx"
+_SECONDS_BETWEEN_FLUSHES = 0.03
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,7 @@ class Workspace:
 
     def publish(self, written: Path, fingerprint: str, **entries: Any) -> None:
         """Move a finished file onto the target, and note how it was made."""
-        with written.open("rb+") as stream:
-            os.fsync(stream.fileno())
+        _flush(written)
         # Noted first: the record holds only once the file of this size and time is in place.
         self.note(fingerprint=fingerprint, result=_size_and_time(written), **entries)
         written.replace(self.target)
@@ -90,6 +92,26 @@ def locked(path: Path, what: Path, progress: Progress) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def flushing(path: Path) -> Iterator[None]:
+    """Send a file to the disk while it is being written, so that publishing it need not wait."""
+    stop = threading.Event()
+
+    def flush_until_stopped() -> None:
+        while not stop.wait(_SECONDS_BETWEEN_FLUSHES):
+            with contextlib.suppress(FileNotFoundError):
+                _flush(path)
+
+    with ThreadPoolExecutor(1) as aside:
+        flusher = aside.submit(flush_until_stopped)
+        try:
+            yield
+        finally:
+            stop.set()
+    # The system reports a failure of the disk only once.
+    flusher.result()
+
+
+@contextlib.contextmanager
 def writing(target: Path) -> Iterator[None]:
     """Turn a failure to write into a message. Failures to read have their own by now."""
     try:
@@ -100,6 +122,11 @@ def writing(target: Path) -> Iterator[None]:
         if str(error).startswith("NetCDF"):
             raise _unwritten(target, error) from error
         raise
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
 
 
 def _unwritten(target: Path, cause: object) -> CopepodxError:

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import copepodx as cx
-from copepodx.archive import _plan, _pool, _tasks
+from copepodx.archive import _assemble, _plan, _pool, _tasks, _workspace
 from tests.archive.grids import (
     BY_DATE,
     QUICK,
@@ -134,6 +134,23 @@ def test_a_disk_that_fills_while_parts_are_written(command, expected, monkeypatc
         ran = command(*WORDS)
     assert ran.exit_code == 1
     assert "r.nc could not be written: No space left" in ran.stderr
+    finishes(command, expected)
+
+
+def test_a_disk_that_fails_once_while_the_result_is_flushed(command, expected, monkeypatch):
+    failed, put = threading.Event(), _assemble._put
+
+    def failing_once(_):
+        if not failed.is_set():
+            failed.set()
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_workspace, "_flush", failing_once)
+        patch.setattr(_assemble, "_put", lambda *a: (failed.wait(30), put(*a)))
+        ran = command(*WORDS)
+    assert ran.exit_code == 1
+    assert f"r.nc could not be written: {os.strerror(errno.EIO)}" in ran.stderr
     finishes(command, expected)
 
 
