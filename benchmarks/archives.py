@@ -183,7 +183,9 @@ def main() -> None:
     )
     parser.add_argument("--repeats", type=int, default=3, help="of each run")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--folder", help="for the archives; needs 2.2 times the largest size")
+    parser.add_argument(
+        "--folder", help="for the archives; needs 1.5 times the largest size, and 1 GB"
+    )
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=options.folder) as name:
         folder = Path(name).resolve()
