@@ -2,7 +2,7 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +46,11 @@ def assemble(work: Work, path: Path, progress: Progress) -> None:
                         file.variables[name][: len(values)] = values
 
 
-def write_as_table(result_path: Path, path: Path, room: float, progress: Progress) -> None:
+def write_as_table(
+    result_path: Path, unitless: Collection[Hashable], path: Path, room: float, progress: Progress
+) -> None:
     """Write the table that `copepodx.save` would, some rows at a time."""
-    with NETCDF_LOCK, open_result(result_path) as result:
+    with NETCDF_LOCK, open_result(result_path, unitless) as result:
         row_dims = {*result["status"].dims, "stage"}
         in_order = [str(dim) for dim in result.dims if dim in row_dims and dim != "stage"]
         counted = [dim for dim in in_order if dim not in result.variables]
@@ -68,9 +70,12 @@ def write_as_table(result_path: Path, path: Path, room: float, progress: Progres
         rows.unlink()
 
 
-def open_result(path: Path) -> xr.Dataset:
-    """A saved result, not yet read."""
-    return xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+def open_result(path: Path, unitless: Collection[Hashable]) -> xr.Dataset:
+    """A saved result, not yet read, less the units that saving gave to ``unitless`` axes."""
+    result = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+    for name in result.variables.keys() & unitless:
+        result.variables[name].attrs.pop("units", None)
+    return result
 
 
 @contextlib.contextmanager

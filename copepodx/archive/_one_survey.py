@@ -115,9 +115,9 @@ def stream(
         _run_tasks(work, pieces, slabs, pool, progress, aside)
         with contextlib.nullcontext() if is_table else flushing(written):
             assemble(work, written, progress)
-            overview = overview_of_file(written, pool.most)
+            overview = overview_of_file(written, pool.most, plan.unitless)
     if is_table:
-        write_as_table(written, written.with_suffix(".csv"), pool.most, progress)
+        write_as_table(written, plan.unitless, written.with_suffix(".csv"), pool.most, progress)
     return written.with_suffix(".csv") if is_table else written, overview
 
 

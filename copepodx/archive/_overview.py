@@ -1,6 +1,7 @@
 """As much of a result as can be shown within the memory budget."""
 
 import math
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,9 +41,9 @@ def overview_of(result: xr.Dataset) -> Overview:
     return Overview(result, {}, result["status"].size, *_counts(result["status"], math.inf))
 
 
-def overview_of_file(path: Path, room: float) -> Overview:
+def overview_of_file(path: Path, room: float, unitless: Collection[Hashable] = ()) -> Overview:
     """The overview of a saved result."""
-    with NETCDF_LOCK, open_result(path) as result:
+    with NETCDF_LOCK, open_result(path, unitless) as result:
         status = result["status"]
         if status.size > _FEWEST_SHOWN or result.nbytes > room / 4:
             own = set(status.dims)

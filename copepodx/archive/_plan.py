@@ -7,7 +7,7 @@ survey of cohorts goes through both passes one *stretch* of dates after another.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from copepodx._vocabulary.errors import CallError
@@ -68,6 +68,7 @@ class Plan:
     slab_memory: float
     result_bytes: float
     table_rows: int
+    unitless: frozenset[Hashable]
     finds_cohorts: bool
     stretches: list[Stretch]
 
@@ -152,6 +153,7 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
         ]
     result = probe.result
     rows = {dim: result.sizes[dim] for dim in {*result["status"].dims, "stage"} & set(result.dims)}
+    numbers = {name: v for name, v in result.variables.items() if v.dtype.kind in "fiu"}
     return Plan(
         source=source,
         recipe=probe.recipe,
@@ -162,6 +164,7 @@ def make_plan(probe: Probe, pool: Pool) -> Plan:
         slab_memory=slab_memory,
         result_bytes=result_bytes(probe),
         table_rows=math.prod((rows | {dim: source.sizes[dim] for dim in split}).values()),
+        unitless=frozenset(name for name, v in numbers.items() if "units" not in v.attrs),
         finds_cohorts=probe.finds_cohorts,
         stretches=stretches,
     )

@@ -212,12 +212,25 @@ def test_commands_write_the_same_table_in_blocks(command, grid, words, monkeypat
         assert ran.exit_code == 0, ran.stderr
     assert "The result will have about" in ran.stderr
     cut, whole = (pd.read_csv(name) for name in ("cut.csv", "whole.csv"))
-    whole = whole.drop(columns=[name for name in whole if name.startswith("option_")])
-    keys = [name for name in whole if name.split(" [")[0] in {*grid.dims, "stage_pair", "branch"}]
-    cut = cut.rename(columns={n: n.split(" [")[0] for n in cut if n not in whole})
-    pd.testing.assert_frame_equal(
-        *(table.sort_values(keys, ignore_index=True)[whole.columns] for table in (cut, whole))
-    )
+    pd.testing.assert_frame_equal(cut, whole)
+
+
+def test_a_span_of_time_keeps_its_unit_in_a_table(grid):
+    tows = grid["lon"].assign_coords(tow=("lon", pd.to_timedelta(np.arange(13), "min")))
+    animal = {"fecundity": 20, "weight": 8 + tows, "spawning": "sac"}
+    archive.run(cx.mortality.from_fecundity, write(grid, "a.nc"), "r.csv", **animal)
+    assert pd.read_csv("r.csv")["tow [seconds]"].max() == 12 * 60
+
+
+def test_a_summary_has_one_column_for_an_axis_without_units(command, grid, monkeypatch):
+    write(grid.isel(lat=slice(2, 4), lon=slice(2)), "small.nc")
+    write(grid.isel(lat=slice(2, 6)), "large.nc")
+    monkeypatch.setattr("copepodx.archive._source.MOST_VALUES_AT_ONCE", 2000)
+    ran = command("production", "small.nc", "large.nc", *QUICK_FLAGS, "-o", "out")
+    assert ran.stderr.count("The result will take") == 1
+    summary = pd.read_csv("out/summary.csv")
+    assert summary.filter(regex="^lat").columns.tolist() == ["lat"]
+    assert summary.groupby("file")["lat"].max().to_dict() == {"small.nc": 63, "large.nc": 65}
 
 
 def test_a_large_result_is_reported_and_drawn_from_a_sample(command, grid, monkeypatch):
