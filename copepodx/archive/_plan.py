@@ -85,7 +85,8 @@ class Plan:
         if not self.stretches:
             return total
         # A stretch is freed while the next is read, whose last piece may reach beyond its end.
-        beyond = max(stop - start for g in spilled for start, stop in _spans(g, "time"))
+        spans = [piece["time"] for group in spilled for piece in group.spill or ()]
+        beyond = max(stop - start for start, stop in spans)
         dates = 2 * max(stretch.length for stretch in self.stretches) + beyond
         return total * min(1, dates / self.source.sizes["time"])
 
@@ -244,10 +245,6 @@ def _stretches(probe: Probe, groups: list[Group], pool: Pool) -> list[Stretch]:
         pool.tasks / sum(len(group.spill or ()) for group in groups),
     )
     return stretches_of(probe, max(shares) * probe.source.sizes["time"])
-
-
-def _spans(group: Group, dim: str) -> list[tuple[int, int]]:
-    return [piece[dim] for piece in group.spill or ()]
 
 
 def _too_little(probe: Probe, pool: Pool, needed: float, by_chunks: bool) -> CallError:

@@ -18,6 +18,7 @@ from copepodx.archive._recipe import Recipe
 from copepodx.archive._source import Source
 from copepodx.archive._summing import Summing, summing_of
 from copepodx.archive._tiles import Box, slices
+from copepodx.cohort._windows import is_automatic
 from copepodx.io._gridded import _COMPANIONS
 from copepodx.io._report import Report
 
@@ -46,8 +47,7 @@ class Probe:
     @property
     def finds_cohorts(self) -> bool:
         """Whether the number of cohorts depends on the counts."""
-        cohorts = self.recipe.options.get("cohorts")
-        return isinstance(cohorts, str) and cohorts == "auto"
+        return is_automatic(self.recipe.options.get("cohorts"))
 
 
 def probe(source: Source, recipe: Recipe) -> Probe:

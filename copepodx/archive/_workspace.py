@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import shutil
 import threading
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from typing import Any
 
 from copepodx._vocabulary.errors import CopepodxError
 from copepodx.archive._progress import Progress
+from copepodx.io._atomic import flush
 
 HIDDEN = ".copepodx"
 _SECONDS_BETWEEN_FLUSHES = 0.03
@@ -66,7 +66,7 @@ class Workspace:
 
     def publish(self, written: Path, fingerprint: str, **entries: Any) -> None:
         """Move a finished file onto the target, and note how it was made."""
-        _flush(written)
+        flush(written)
         # Noted first: the record holds only once the file of this size and time is in place.
         self.note(fingerprint=fingerprint, result=_size_and_time(written), **entries)
         written.replace(self.target)
@@ -99,7 +99,7 @@ def flushing(path: Path) -> Iterator[None]:
     def flush_until_stopped() -> None:
         while not stop.wait(_SECONDS_BETWEEN_FLUSHES):
             with contextlib.suppress(FileNotFoundError):
-                _flush(path)
+                flush(path)
 
     with ThreadPoolExecutor(1) as aside:
         flusher = aside.submit(flush_until_stopped)
@@ -122,11 +122,6 @@ def writing(target: Path) -> Iterator[None]:
         if str(error).startswith("NetCDF"):
             raise _unwritten(target, error) from error
         raise
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as stream:
-        os.fsync(stream.fileno())
 
 
 def _unwritten(target: Path, cause: object) -> CopepodxError:

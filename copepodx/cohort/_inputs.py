@@ -16,6 +16,7 @@ from copepodx.survey._by_stage import for_series
 from copepodx.survey._column import (
     COVERED,
     DEPTH_MOMENTS,
+    WHOLE_SHARE,
     layer_sizes,
     whole_columns,
 )
@@ -125,7 +126,7 @@ def _sea_floor(covered: Floats, bounds: Floats, layered: bool) -> Floats:
     covered = np.asarray(covered.max((-2, -1)))
     if not layered:
         return covered
-    reached = np.searchsorted(np.cumsum(bounds[:, 1] - bounds[:, 0]), covered * (1 - 1e-9))
+    reached = np.searchsorted(np.cumsum(bounds[:, 1] - bounds[:, 0]), covered * WHOLE_SHARE)
     return np.asarray(bounds[np.minimum(reached, len(bounds) - 1), 1])
 
 

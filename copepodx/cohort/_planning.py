@@ -13,7 +13,7 @@ from copepodx._vocabulary.errors import CallError, require_choice
 from copepodx.cohort._groups import Grouping, Split
 from copepodx.cohort._plan import Plan, Resampling
 from copepodx.cohort._pulses import most_pulses
-from copepodx.cohort._windows import cohort_windows, day_range
+from copepodx.cohort._windows import cohort_windows, day_range, is_automatic
 from copepodx.survey._column import (
     DEPTH_MOMENTS,
 )
@@ -36,7 +36,7 @@ def make_plan(
     """The plan for a standard survey and its sums over depth."""
     method, cohorts, detail = options["method"], options["cohorts"], options["detail"]
     require_choice("method", method, METHODS)
-    automatic = isinstance(cohorts, str) and cohorts == "auto"
+    automatic = is_automatic(cohorts)
     decline = isinstance(options["mortality"], str)
     caught = known.get("catchability")
     estimates_catch = caught is not None and not is_lazy(caught) and bool(caught.isnull().any())

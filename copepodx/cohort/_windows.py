@@ -41,6 +41,11 @@ class Excerpt:
     windows: list[Window]
 
 
+def is_automatic(cohorts: Cohorts | None) -> bool:
+    """Whether the cohorts are to be found in the counts."""
+    return isinstance(cohorts, str) and cohorts == "auto"
+
+
 def cohort_windows(cohorts: Cohorts, calendar: Calendar, days: Floats) -> list[Window]:
     """The windows of a yearly pair of ``MM-DD``, of one date range, or of a list of ranges."""
     is_list = isinstance(cohorts, Sequence | np.ndarray) and not isinstance(cohorts, str)

@@ -19,8 +19,7 @@ def atomic_path(target: Path) -> Iterator[Path]:
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     try:
         yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
+        flush(partial)
         partial.replace(target)
     except (OSError, RuntimeError) as error:
         # netCDF4 reports a failed write as a RuntimeError that starts with its name.
@@ -32,6 +31,12 @@ def atomic_path(target: Path) -> Iterator[Path]:
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Wait until what was written to a file is on the disk."""
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
 
 
 def check_writable(target: Path, inputs: Iterable[str | Path] = ()) -> None:

@@ -14,6 +14,7 @@ from copepodx.io._limits import check_dense_size
 from copepodx.io._report import Report, counted, hint
 from copepodx.io._table import Codes, Mask, first_rows, group_codes
 from copepodx.io._visits import Visits
+from copepodx.survey._column import WHOLE_SHARE
 
 MOST_EDGES_OF_WHOLE_HAULS = 100
 THIN_GAP = 0.1
@@ -88,7 +89,7 @@ def depth_axis(counts: Counts, visits: Visits, hints: Hints, report: Report) -> 
     thickness = np.diff(bounds)[:, 0]
     if not is_split:
         sampled = covered @ thickness
-        partial = sampled < _of_series(sampled, visits, "max") * (1 - 1e-9)
+        partial = sampled < _of_series(sampled, visits, "max") * WHOLE_SHARE
         _note_partial(partial, counts, visits, report)
         return DepthAxis(bounds, start, stop, units)
 

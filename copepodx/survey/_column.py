@@ -18,6 +18,8 @@ from copepodx.survey._time import sample_dim
 DEPTH_MOMENTS = ("depth_moment_1", "depth_moment_2")
 COVERED = "depth_covered"
 SUMS = ("abundance", *DEPTH_MOMENTS, COVERED)
+# The share of the best haul's metres that is the whole column, but for rounding.
+WHOLE_SHARE = 1 - 1e-9
 
 
 def integrate_depth(survey: xr.Dataset) -> xr.Dataset:
@@ -109,7 +111,7 @@ def best_coverage(covered: xr.Variable, dim: str) -> xr.Variable:
 
 def reaches(metres: Any, best: Any) -> Any:
     """Where a sample covers as much of the column as the best, but for rounding."""
-    return metres >= best * (1 - 1e-9)
+    return metres >= best * WHOLE_SHARE
 
 
 def _without_repeats(values: Any) -> Any:

@@ -146,7 +146,7 @@ def test_a_disk_that_fails_once_while_the_result_is_flushed(command, expected, m
             raise OSError(errno.EIO, os.strerror(errno.EIO))
 
     with monkeypatch.context() as patch:
-        patch.setattr(_workspace, "_flush", failing_once)
+        patch.setattr(_workspace, "flush", failing_once)
         patch.setattr(_assemble, "_put", lambda *a: (failed.wait(30), put(*a)))
         ran = command(*WORDS)
     assert ran.exit_code == 1
