@@ -1,5 +1,5 @@
 from .arguments import RECORD, Floats, Values, aligned, find_variable, is_lazy, labelled, paired
-from .errors import CallError, CopepodxError, CopepodxWarning, require_choice, warn
+from .errors import CallError, CopepodxError, CopepodxWarning, check_interval, require_choice, warn
 from .formula import (
     Answer,
     Range,
@@ -28,7 +28,7 @@ from .results import (
     recorded_options,
 )
 from .status import Flags, flag_explanations, flag_masks, flag_names
-from .units import conversion, convert, is_quantity, magnitude_in, without_quantity
+from .units import MG_PER_UG, conversion, convert, is_quantity, magnitude_in, without_quantity
 from .variables import FILL_THRESHOLD, VARIABLES, attrs_of
 from .version import FORMAT_VERSION, VERSION
 
@@ -37,6 +37,7 @@ __all__ = [
     "FILL_THRESHOLD",
     "FORMAT_VERSION",
     "INPUT_FILES",
+    "MG_PER_UG",
     "OPTIONS",
     "POOLING",
     "READING",
@@ -55,6 +56,7 @@ __all__ = [
     "any_sign",
     "attrs_of",
     "carry_origin",
+    "check_interval",
     "check_ranges",
     "chosen_outputs",
     "conversion",

@@ -1,6 +1,7 @@
 """The errors and the warning that copepodx raises."""
 
 import contextlib
+import numbers
 import os
 import sys
 import warnings
@@ -36,3 +37,10 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise CallError(f"{name}={value!r} is not known. Use one of {listed}.")
+
+
+def check_interval(interval: object) -> float:
+    """The coverage of a confidence interval, as a float. Anything else is refused, None too."""
+    if not isinstance(interval, numbers.Real) or not 0 < float(interval) < 1:
+        raise CallError(f"interval is a share between 0 and 1, such as 0.95, not {interval!r}.")
+    return float(interval)

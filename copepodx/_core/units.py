@@ -11,6 +11,8 @@ from copepodx._core.errors import CopepodxError
 if TYPE_CHECKING:
     import pint
 
+MG_PER_UG = 1e-3  # animals are weighed in ug, and biomass and production are given in mg
+
 # Spellings that need no conversion, compared in lower case with spaces for underscores.
 _SAME_AS = {
     "m": {"meter", "meters", "metre", "metres"},

@@ -8,6 +8,7 @@ import xarray as xr
 
 from copepodx._core import (
     FILL_THRESHOLD,
+    MG_PER_UG,
     CallError,
     CopepodxError,
     Floats,
@@ -22,7 +23,6 @@ from copepodx.cohort._status import ProductionRateFlags
 from copepodx.cohort._time_sums import sums_over_time
 from copepodx.cohort._trait_use import recorded_traits, trait_status
 from copepodx.cohort._windows import in_season
-from copepodx.cohort.fitting._quantities import MG_PER_UG
 from copepodx.survey import (
     ByStage,
     PreparedSurvey,

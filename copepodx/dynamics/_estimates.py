@@ -5,13 +5,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from copepodx._core import Floats
+from copepodx._core import MG_PER_UG, Floats
 from copepodx._kernels.dynamics import stages as kernel
 from copepodx.dynamics._timeline import LEAD, Timeline
 from copepodx.dynamics.fitting._model import Projection
 from copepodx.dynamics.fitting._search import Fit
 
-_MG_PER_UG = 1e-3
 _PRODUCTION, _BIOMASS, _RECRUITMENT, _TOTALS = range(4)
 
 
@@ -59,7 +58,7 @@ class Estimates:
             np.multiply(daily.T, fit.scale, order="C"),
             np.cumsum([len(each), *cycle.membership.shape[::-1]]),
         )
-        self.weights = weights[cycle.stage_of] * _MG_PER_UG
+        self.weights = weights[cycle.stage_of] * MG_PER_UG
         # An animal gains its weight as it enters a stage, so one that sleeps produces nothing.
         self.gains = np.diff(self.weights, axis=0, prepend=self.weights[:1])
         self.production = (self.entering * self.gains).sum(axis=0)

@@ -1,6 +1,5 @@
 """The public call: a survey and its options in, a labelled result out."""
 
-import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any, Literal
@@ -13,6 +12,7 @@ from copepodx._core import (
     CallError,
     CopepodxError,
     Values,
+    check_interval,
     make_result,
     require_choice,
     warn,
@@ -167,9 +167,7 @@ def fit_population(
 def _quantile(interval: Any) -> float | None:
     if interval is None:
         return None
-    if not isinstance(interval, numbers.Real) or not 0 < float(interval) < 1:
-        raise CallError(f"interval is a share between 0 and 1, such as 0.95, not {interval!r}.")
-    return NormalDist().inv_cdf((1 + float(interval)) / 2)
+    return NormalDist().inv_cdf((1 + check_interval(interval)) / 2)
 
 
 def _stages(prepared: PreparedSurvey, resting: Any, estimate: bool) -> tuple[Stages, bool]:

@@ -15,6 +15,7 @@ from copepodx._core import (
     Flags,
     Floats,
     Values,
+    check_interval,
     make_result,
     warn,
     with_coords,
@@ -202,10 +203,8 @@ def _check_options(zero_as: Any, over: Any, interval: Any, resamples: Any, seed:
         isinstance(zero_as, numbers.Real) and 0 < float(zero_as) < math.inf
     ):
         raise CallError(f"zero_as={zero_as!r} is no abundance. Give a number above zero.")
-    if interval is not None and not (
-        isinstance(interval, numbers.Real) and 0 < float(interval) < 1
-    ):
-        raise CallError(f"interval={interval!r} is no coverage. Give a fraction, such as 0.95.")
+    if interval is not None:
+        check_interval(interval)
     if interval is not None and over is None:
         raise CallError(
             "An interval belongs to a mean. Give mean_over too, such as 'time' or 'all'."
