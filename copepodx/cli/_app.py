@@ -2,24 +2,14 @@
 
 import io
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Annotated
 
 import typer
 
 from copepodx._core import VERSION
 from copepodx.cli._command import add_commands
-from copepodx.cli.commands._cohort import demo, production
-from copepodx.cli.commands._egg_commands import egg_ratio, fecundity, regression
-from copepodx.cli.commands._female_mortality import prereproductive_share, realised_fecundity
-from copepodx.cli.commands._info import info
-from copepodx.cli.commands._mate_limitation import mate_limitation
-from copepodx.cli.commands._no_cohort import production_rate, stage_ratio
-from copepodx.cli.commands._population import population
-from copepodx.cli.commands._report import report
-from copepodx.cli.commands._size_at_maturity import size_at_maturity
-from copepodx.cli.commands._species import species
-from copepodx.cli.commands._survey_commands import convert, inspect
+from copepodx.cli.commands import _about, _files, _records, _report, _surveys
 
 
 def make_app(words: Collection[str] | None = None) -> typer.Typer:
@@ -34,38 +24,20 @@ def make_app(words: Collection[str] | None = None) -> typer.Typer:
         no_args_is_help=True,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    add_commands(
-        app,
-        [
-            demo,
-            report,
-            inspect,
-            convert,
-            population,
-            production,
-            production_rate,
-            mate_limitation,
-            species,
-            info,
-        ],
-        words,
-    )
+    commands: list[Callable[..., None]] = [
+        *(_report.demo, _report.report, _files.inspect, _files.convert),
+        *(_surveys.population, _surveys.production, _surveys.production_rate),
+        *(_surveys.mate_limitation, _about.species, _about.info),
+    ]
+    add_commands(app, commands, words)
     mortality = typer.Typer(
         help="Estimate mortality by one of these methods.", no_args_is_help=True
     )
-    add_commands(
-        mortality,
-        [
-            stage_ratio,
-            fecundity,
-            regression,
-            egg_ratio,
-            size_at_maturity,
-            realised_fecundity,
-            prereproductive_share,
-        ],
-        words,
-    )
+    commands = [
+        *(_surveys.stage_ratio, _records.fecundity, _records.regression, _records.egg_ratio),
+        *(_records.size_at_maturity, _records.realised_fecundity, _records.prereproductive_share),
+    ]
+    add_commands(mortality, commands, words)
     app.add_typer(mortality, name="mortality")
     return app
 

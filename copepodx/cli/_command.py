@@ -1,18 +1,18 @@
 """What every command does alike: shared option groups, warnings, errors and exit codes."""
 
-import dataclasses
 import inspect
 import sys
 import warnings
 from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from copepodx._core import CallError, CopepodxError
 from copepodx.cli._lean_process import import_xarray_quickly, is_the_program
-from copepodx.cli._text import printable
-from copepodx.cli.output._layout import folded
+from copepodx.cli._options import existing_file
+from copepodx.cli._text import folded, printable
 
 _OPTIONS_OF_READERS = ("workers", "scheduler", "chunks")
 _DEBUG = inspect.Parameter(
@@ -28,8 +28,8 @@ def add_commands(
 ) -> None:
     """Add each function as a command, named like it with hyphens for underscores.
 
-    A parameter annotated with a dataclass stands for that class's fields, as options. Building
-    options is slow, so a command that is not among the ``words`` of the call is only listed.
+    A parameter annotated with a class stands for a group of options, which are its arguments.
+    Building options is slow, so a command that is not among the call's ``words`` is only listed.
     """
     for function in functions:
         name, help_text = function.__name__.replace("_", "-"), inspect.getdoc(function)
@@ -49,9 +49,7 @@ def say(message: str) -> None:
 
 def _as_command(function: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(function).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
-    }
+    groups = {p.name: p.annotation for p in own if isinstance(p.annotation, type)}
     parameters = [p for p in own if p.name not in groups]
     for group in groups.values():
         parameters += inspect.signature(group).parameters.values()
@@ -60,11 +58,13 @@ def _as_command(function: Callable[..., None]) -> Callable[..., None]:
     def command(debug: bool, **given: Any) -> None:
         if is_the_program() and not given.keys().isdisjoint(_OPTIONS_OF_READERS):
             import_xarray_quickly()
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             try:
+                _keep_named_files(given)
+                for name, group in groups.items():
+                    names = inspect.signature(group).parameters
+                    given[name] = group(**{option: given.pop(option) for option in names})
                 function(**given)
             except Exception as error:
                 if debug or isinstance(error, typer.Exit | BrokenPipeError):
@@ -75,6 +75,15 @@ def _as_command(function: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command
+
+
+def _keep_named_files(given: dict[str, Any]) -> None:
+    """Refuse to write over a file that an option names, such as a table of weights."""
+    for target in (given.get("output"), given.get("plot")):
+        if isinstance(target, Path) and target.is_file():
+            from copepodx.io.write import check_writable
+
+            check_writable(target, filter(None, map(existing_file, given.values())))
 
 
 def _explain(error: Exception) -> str:

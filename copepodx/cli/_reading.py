@@ -1,157 +1,113 @@
 """The options that tell every command how to read its files."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
 
 from copepodx._core import CallError
-from copepodx.cli._pooling import PoolingOptions
-from copepodx.cli._text import stage_values, words
+from copepodx.cli._options import Option, Options, not_understood, pairs, words
+from copepodx.cli._options import stage_option as stage_option
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
-@dataclass(frozen=True)
-class _FileHints:
-    """The hints that surveys and records share."""
-
-    select: Annotated[
-        list[str] | None,
-        _option(
-            "NAME=VALUES",
-            "Keep only these values of a column, or of stage, year, month or time; 1985..1990 is "
-            "a range. May be repeated.",
-        ),
-    ] = None
-    date_order: Annotated[
-        str | None, _option("dmy|mdy|ymd", "Order of day, month and year in dates like 01/02/03.")
-    ] = None
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark, where it is unclear.")] = None
-    encoding: Annotated[str | None, _option("NAME", "Text encoding, such as cp1251.")] = None
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None
-    chunks: Annotated[
-        str | None, _option("auto|DIM=SIZE,...", "Read gridded NetCDF in pieces, with dask.")
-    ] = None
-
-    def keywords(self) -> dict[str, Any]:
-        """The hints that were given, as keywords of the reading function."""
-        return _given(
-            select=_selection(self.select or []) or None,
-            date_order=self.date_order,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            sheet=self.sheet,
-            chunks=_chunks(self.chunks),
-        )
-
-
-@dataclass(frozen=True)
-class SurveyHints(PoolingOptions, _FileHints):
-    """The hints of `copepodx.open_survey`."""
-
-    stage: Annotated[
-        str | None,
-        _option(
-            "COLUMN",
-            "The column of stages; in a wide table a template such as 'Cfin_{stage}', or "
-            "CI=COLUMN,CII=COLUMN.",
-        ),
-    ] = None
-    abundance: Annotated[str | None, _option("COLUMN", "The column of counts.")] = None
-    time: Annotated[
-        str | None, _option("COLUMNS", "The column of dates, or several: year,month,day.")
-    ] = None
-    depth: Annotated[
-        str | None, _option("COLUMNS", "The column of depths, TOP,BOTTOM for layers, or none.")
-    ] = None
-    by: Annotated[
-        str | None, _option("COLUMNS", "Columns that tell series apart (station,species), or none.")
-    ] = None
-    units: Annotated[str | None, _option("TEXT", "Units of the counts, such as m-3.")] = None
-    blank: Annotated[str | None, _option("zero|missing", "What an empty cell means.")] = None
-
-    def keywords(self) -> dict[str, Any]:
-        """The hints that were given, as keywords of `copepodx.open_survey`."""
-        mapped = self.stage is not None and "=" in self.stage
-        return super().keywords() | _given(
-            stage=_pairs("--stage", words(self.stage) or []) if mapped else self.stage,
-            abundance=self.abundance,
-            time=_columns(self.time),
-            depth=_columns(self.depth),
-            by=_columns(self.by),
-            units=self.units,
-            blank=self.blank,
-            **self.pooling(),
-        )
-
-
-@dataclass(frozen=True)
-class RecordHints(_FileHints):
-    """The hints of `copepodx.open_records`."""
-
-    column: Annotated[
-        list[str] | None,
-        _option("ARGUMENT=COLUMN", "Which column holds what: fecundity=EPR. May be repeated."),
-    ] = None
-
-    def keywords(self) -> dict[str, Any]:
-        """The hints that were given, as keywords of `copepodx.open_records`."""
-        items = [item for text in self.column or [] for item in re.split(r",(?=\s*\w+=)", text)]
-        return super().keywords() | _given(columns=_pairs("--column", items) or None)
-
-
-def stage_option(option: str, text: str | None) -> Any:
-    """The value of an option given as ``10,30,85``, as ``CI=10,CII=30`` or as a table's path."""
-    if text is None:
-        return None
-    try:
-        return stage_values(option, text)
-    except CallError:
-        if not (re.search(r"\.[A-Za-z]\w*$", text) or Path(text).expanduser().is_file()):
-            raise
-    from copepodx.io import read_stage_values
-
-    return read_stage_values(text, quantity=option.lstrip("-"))
-
-
-def _given(**hints: Any) -> dict[str, Any]:
-    return {name: value for name, value in hints.items() if value is not None}
-
-
-def _pairs(option: str, items: list[str]) -> dict[str, str]:
-    pairs = {}
-    for item in items:
-        name, _, value = (part.strip() for part in item.partition("="))
-        if not (name and value) or name in pairs:
-            raise CallError(f"{option} {item!r} is not understood. Give each NAME=VALUE once.")
-        pairs[name] = value
-    return pairs
-
-
-def _selection(items: list[str]) -> dict[str, list[str]]:
+def _selection(option: str, items: list[str]) -> dict[str, list[str]]:
     selection: dict[str, list[str]] = {}
     for item in items:
-        ((name, values),) = _pairs("--select", [item]).items()
-        selection.setdefault(name, []).extend(words(values) or [])
+        ((name, values),) = pairs(option, [item]).items()
+        selection.setdefault(name, []).extend(words(option, values))
     return selection
 
 
-def _columns(text: str | None) -> str | list[str] | None:
-    names = words(text)
-    if names is None:
-        return None
+def _columns(option: str, text: str) -> str | list[str]:
+    names = words(option, text)
     return [] if names == ["none"] else names[0] if len(names) == 1 else names
 
 
-def _chunks(text: str | None) -> str | dict[str, int] | None:
-    if text is None or text == "auto":
-        return text
-    sizes = _pairs("--chunks", words(text) or [])
+def _arguments(option: str, texts: list[str]) -> dict[str, str]:
+    # A comma may also stand within a column's name.
+    return pairs(option, [item for text in texts for item in re.split(r",(?=\s*\w+=)", text)])
+
+
+def _chunks(option: str, text: str) -> dict[str, int]:
+    sizes = pairs(option, text)
     if not all(re.fullmatch(r"-1|[1-9]\d*", size) for size in sizes.values()):
-        raise CallError(f"--chunks {text!r} is not understood. Give auto, or sizes like lat=50.")
+        raise not_understood(option, text, "Give auto, or sizes like lat=50.")
     return {dim: int(size) for dim, size in sizes.items()}
+
+
+def _regions(option: str, texts: list[str]) -> str | dict[str, list[float]]:
+    from copepodx.survey.pooling import names_a_file
+
+    if len(texts) == 1 and (names_a_file(texts[0]) or not set(texts[0]) & set("=,")):
+        return texts[0]
+    boxes: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, edges = (part.strip() for part in text.rpartition("="))
+        try:
+            box = [float(edge) for edge in edges.split(",")]
+        except ValueError:
+            box = []
+        if not name or name in boxes or len(box) != 4:
+            mend = "Give one file or column, or each box once as NAME=WEST,EAST,SOUTH,NORTH."
+            raise not_understood(option, text, mend)
+        boxes[name] = box
+    return boxes
+
+
+class _FileHints(Options):
+    select = Option(
+        "NAME=VALUES",
+        "Keep only these values of a column, or of stage, year, month or time; 1985..1990 is a "
+        "range. May be repeated.",
+        _selection,
+        repeated=True,
+    )
+    date_order = Option("dmy|mdy|ymd", "Order of day, month and year in dates like 01/02/03.")
+    decimal = Option(".|,", "The decimal mark, where it is unclear.")
+    encoding = Option("NAME", "Text encoding, such as cp1251.")
+    sheet = Option("NAME", "The sheet of a workbook.")
+    chunks = Option(
+        "auto|DIM=SIZE,...", "Read gridded NetCDF in pieces, with dask.", _chunks, special="auto"
+    )
+
+
+class SurveyHints(_FileHints):
+    """The hints of `copepodx.open_survey`."""
+
+    stage = Option(
+        "COLUMN",
+        "The column of stages; in a wide table a template such as 'Cfin_{stage}', or "
+        "CI=COLUMN,CII=COLUMN.",
+        lambda option, text: pairs(option, text) if "=" in text else text,
+    )
+    abundance = Option("COLUMN", "The column of counts.")
+    time = Option("COLUMNS", "The column of dates, or several: year,month,day.", _columns)
+    depth = Option("COLUMNS", "The column of depths, TOP,BOTTOM for layers, or none.", _columns)
+    by = Option("COLUMNS", "Columns that tell series apart (station,species), or none.", _columns)
+    units = Option("TEXT", "Units of the counts, such as m-3.")
+    blank = Option("zero|missing", "What an empty cell means.")
+    regions = Option(
+        "FILE|COLUMN|all|NAME=W,E,S,N",
+        "Pool the samples into the regions of a GeoJSON file, by a column, all into one, or into "
+        "boxes in degrees. Repeat it for each box.",
+        _regions,
+        repeated=True,
+    )
+    grid = Option("DEGREES", "Pool the samples into cells of this size.", float)
+
+    def check(self) -> None:
+        if "regions" in self and "grid" in self:
+            raise CallError("Give either --regions or --grid, not both.")
+
+
+class ColumnHints(Options):
+    """The hint that only records have."""
+
+    column = Option(
+        "ARGUMENT=COLUMN",
+        "Which column of records holds what: fecundity=EPR. May be repeated.",
+        _arguments,
+        repeated=True,
+        keyword="columns",
+    )
+
+
+class RecordHints(ColumnHints, _FileHints):
+    """The hints of `copepodx.open_records`."""

@@ -12,9 +12,9 @@ from copepodx.io import has_role, open_records
 _DATE_PARTS = ("year", "month", "day")
 
 
-def read_temperature(path: Path, **hints: Any) -> xr.DataArray:
+def read_temperature(path: Path, date_order: Any) -> xr.DataArray:
     """The file's temperature, along whichever of ``time``, ``depth`` and ``station`` it has."""
-    records = open_records(path, **hints)
+    records = open_records(path, date_order=date_order)
     names = [str(name) for name in records.variables]
     found = [
         name

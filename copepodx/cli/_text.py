@@ -1,8 +1,11 @@
-"""Reading option values, and showing users' text safely."""
+"""Showing text safely, and within the width of a terminal."""
 
 import re
+import shutil
+import sys
+import textwrap
 
-from copepodx._core import CallError
+WIDTH = 80
 
 
 def printable(text: object, keep: str = "") -> str:
@@ -14,20 +17,24 @@ def printable(text: object, keep: str = "") -> str:
     )
 
 
-def words(text: str | None) -> list[str] | None:
-    """``a,b,c`` as a list."""
-    return None if text is None else [word.strip() for word in text.split(",")]
+def width() -> int:
+    """The columns to fill: those of the terminal, or `WIDTH` in a pipe."""
+    return max(shutil.get_terminal_size().columns, 40) if sys.stdout.isatty() else WIDTH
 
 
-def stage_values(option: str, text: str | None) -> float | list[float] | dict[str, float] | None:
-    """One number, ``1,2,3`` as a list, or ``CI=1,CII=2`` as a mapping."""
-    if (items := words(text)) is None:
-        return None
-    try:
-        if "=" in items[0]:
-            return {name.strip(): float(value) for name, value in (i.split("=") for i in items)}
-        return float(items[0]) if len(items) == 1 else [float(item) for item in items]
-    except ValueError:
-        raise CallError(
-            f"{option} {text!r} is not understood. Give numbers like 10,30,85 or CI=10,CII=30."
-        ) from None
+def folded(text: str, indent: str = "", hanging: str = "") -> str:
+    """Printable text in lines that fit, with options and file names kept whole."""
+    return textwrap.fill(
+        printable(text),
+        max(min(width(), 100), len(hanging) + 30),
+        initial_indent=indent,
+        subsequent_indent=hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def print_text(*lines: str) -> None:
+    """Print sentences, or items of a list that begin with a dash."""
+    for text in lines:
+        print(folded(text, hanging="  " * text.startswith("- ")))

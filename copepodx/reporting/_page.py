@@ -1,6 +1,7 @@
 """Filling the page's template."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,6 +58,23 @@ class Page:
             for note in analysis.notes:
                 taxa.setdefault(note, []).append(analysis.taxon.label)
         return self.choices + [self._of_taxa(labels, note) for note, labels in taxa.items()]
+
+    def summary(self) -> list[str]:
+        """For a terminal: the answer or the verdicts, then what was chosen or is lacking."""
+        if len(self.entries) == 1:
+            answer = self.entries[0].answer
+            lines = [answer.production, answer.mortality, ""]
+            lines += [f"How far to trust it: {answer.verdict.lower()}."]
+            lines += [f"- {text}" for text in answer.trust]
+        else:
+            verdicts = Counter(entry.answer.verdict.lower() for entry in self.entries)
+            tally = ", ".join(f"{count} '{verdict}'" for verdict, count in verdicts.items())
+            lines = [f"The report has {len(self.entries)} series: {tally}."]
+        for title, texts in (("Chosen for the analysis", self.notes), ("What to add", self.advice)):
+            lines += ["", f"{title}:", *(f"- {text}" for text in texts)] if texts else []
+        if self.reading and (count := len(self.reading.assumed + self.reading.left_out)):
+            lines += ["", f"Check what was assumed or left out in reading: the page lists {count}."]
+        return lines
 
     def html(self) -> str:
         """The page. Every value is escaped, so that a label stays text."""

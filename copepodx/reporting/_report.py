@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -97,16 +97,11 @@ def report(
 
 
 def write_report(
-    source: Any,
-    target: Path,
-    options: Options,
-    hints: dict[str, Any],
-    command: str,
-    complete: Callable[[xr.Dataset, Options], Options] | None = None,
+    source: Any, target: Path, options: Options, hints: dict[str, Any], command: str
 ) -> Page:
     """Write the report, which quotes ``command`` as the way to repeat it.
 
-    ``complete`` may add options that depend on the survey, once that is read and pooled.
+    The durations may be a function of the survey, once that is pooled, and the temperature.
     """
     if target.suffix.lower() not in (".html", ".htm"):
         raise CallError(f"A report is a web page, so end the name {target.name!r} in .html.")
@@ -132,7 +127,9 @@ def write_report(
             in_regions = pooled_if_scattered(as_survey(source, keep_hauls=True), choices)
         check_writable(target, [*input_files(source), *input_files(in_regions)])
         taxa = taxa_to_analyse(in_regions, options, choices)
-    options = options if complete is None else complete(in_regions, options)
+    if callable(options.durations):
+        durations = options.durations(in_regions, options.temperature)
+        options = dataclasses.replace(options, durations=durations, temperature=None)
     loaded = (dataclasses.replace(taxon, survey=taxon.survey.compute()) for taxon in taxa)
     analyses = [analyse(taxon, options, is_alone=len(taxa) == 1) for taxon in loaded]
     page = Page(in_regions, reading, choices, analyses, command)

@@ -98,6 +98,9 @@ def test_a_table_has_a_row_for_each_stage_and_the_method_in_words(command, surve
         ((*WEIGHED, "--cohorts", "summer"), 2, "FIRST..LAST"),
         ((*WEIGHED, "-o", "survey.nc"), 2, "input"),
         ((*WEIGHED, "--plot", "figure.doc"), 2, ".png"),
+        ((*WEIGHED, "--durations", "CI=2,CI=3"), 2, "each stage once"),
+        ((*WEIGHED, "--decline-period", "01-01..01-09,02-01..02-09"), 2, "one range"),
+        ((*WEIGHED, "--outputs", "mortalty"), 2, "does not return"),
         (WEIGHED[:2], 2, "weights"),
         ((*WEIGHED, "--select", "stage=CI,CIII"), 1, "CII is missing"),
     ],
@@ -107,6 +110,33 @@ def test_errors_have_a_code_and_no_traceback(command, survey, words, code, messa
     assert (done.exit_code, done.stdout) == (code, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("names", ["cohort_production", "recruits,mortality", "daily_production"])
+def test_only_the_outputs_that_are_named_are_estimated(command, survey, names):
+    done = command(*WEIGHED, "--outputs", names, "-o", "out.nc")
+    assert done.exit_code == 0, done.stderr
+    saved, whole = xr.load_dataset("out.nc"), cx.production(survey, WEIGHTS)
+    assert set(saved.data_vars) == {*names.split(","), "status"}
+    for name in names.split(","):
+        np.testing.assert_allclose(saved[name], whole[name])
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "production --catchability",
+        "population --catchability",
+        "production-rate --growth",
+        "production-rate --durations",
+    ],
+)
+def test_a_table_that_an_option_names_is_never_overwritten(command, survey, tmp_path, words):
+    text = "stage,value\n" + "".join(f"{stage},0.5\n" for stage in survey.stage.values)
+    (tmp_path / "table.csv").write_text(text)
+    done = command(*words.split(), "table.csv", *WEIGHED[1:], "-o", "table.csv")
+    assert (done.exit_code, "is an input" in done.stderr) == (2, True)
+    assert (tmp_path / "table.csv").read_text() == text
 
 
 def test_many_series_are_summarised(command):

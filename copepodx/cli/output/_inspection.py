@@ -1,6 +1,5 @@
 """What ``copepodx inspect`` prints. It is imported only when that command runs."""
 
-import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CALL, CallError, CopepodxError
-from copepodx.cli._text import printable
-from copepodx.cli.output._layout import width
+from copepodx.cli._text import folded, printable
 from copepodx.cli.output._supported import Verdict, record_commands, survey_commands
 from copepodx.cli.output._tables import MOST_ROWS, cell_text, print_table
 from copepodx.io import Hints, Report, counted, listing, read_records, read_survey, stage_values_in
@@ -179,7 +177,7 @@ def _print_pairs(title: str, pairs: Iterable[tuple[str, str]]) -> None:
     size = max((len(name) for name, _ in pairs), default=0) + 2
     print(title)
     for name, text in pairs:
-        _print_wrapped(f"  {name:<{size}}", text)
+        print(folded(text, f"  {name:<{size}}", " " * (size + 2)) or f"  {name}")
     print()
 
 
@@ -190,17 +188,10 @@ def _print_notes(report: Report) -> None:
     ):
         print(title)
         for note in notes:
-            _print_wrapped("  - ", printable(note))
+            print(folded(note, "  - ", "    "))
         print("" if notes else "  nothing\n")
 
 
 def _print_commands(verdicts: list[Verdict]) -> None:
     pairs = [(v.command, f"{'yes' if v.supported else 'no'}: {v.reason}") for v in verdicts]
     _print_pairs("Commands that these data support", pairs or [("none", "")])
-
-
-def _print_wrapped(lead: str, text: str) -> None:
-    lines = textwrap.wrap(
-        text, max(width() - len(lead), 40), break_long_words=False, break_on_hyphens=False
-    )
-    print(lead + ("\n" + " " * len(lead)).join(lines))

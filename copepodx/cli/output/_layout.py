@@ -1,37 +1,14 @@
-"""Laying text and tables out within the width of a terminal."""
+"""Laying a table out within the width of a terminal."""
 
-import shutil
-import sys
 import textwrap
 from collections.abc import Sequence
 
-from copepodx.cli._text import printable
+from rich.cells import cell_len, chop_cells
 
-WIDTH = 80
+from copepodx.cli._text import folded, width
+
 _GAP = "  "
 _LEAST_FOR_REASONS = 18
-
-
-def width() -> int:
-    """The columns to fill: those of the terminal, or `WIDTH` in a pipe."""
-    return max(shutil.get_terminal_size().columns, 40) if sys.stdout.isatty() else WIDTH
-
-
-def folded(text: str, indent: str = "", hanging: str = "") -> str:
-    """Text in lines that fit, with options and file names kept whole."""
-    return textwrap.fill(
-        text,
-        min(width(), 100),
-        initial_indent=indent,
-        subsequent_indent=hanging,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-
-
-def print_text(text: str) -> None:
-    """Print a sentence, or an item of a list that begins with a dash."""
-    print(folded(printable(text), hanging="  " * text.startswith("- ")))
 
 
 def table_lines(
@@ -42,8 +19,6 @@ def table_lines(
     Numbers and headings are never split. Columns that do not fit go on in a further table, under
     the same labels. ``reasons`` stand beside their rows in the first table, or else beneath them.
     """
-    from rich.cells import cell_len
-
     tops = [text.split("\n") for text in header]
     least = [max(map(cell_len, lines)) for lines in tops]
     sizes = [max([size, *(cell_len(row[i]) for row in rows)]) for i, size in enumerate(least)]
@@ -80,8 +55,6 @@ def table_lines(
 
 
 def _pieces(text: str, size: int) -> list[str]:
-    from rich.cells import cell_len, chop_cells
-
     if cell_len(text) <= size:
         return [text]
     return [piece for line in textwrap.wrap(text, size) for piece in chop_cells(line, size)]
@@ -90,8 +63,6 @@ def _pieces(text: str, size: int) -> list[str]:
 def _side_by_side(
     cells: list[list[str]], sizes: list[int], labels: int, last: list[str]
 ) -> list[str]:
-    from rich.cells import cell_len
-
     lines = []
     for line in range(max(map(len, [*cells, last]))):
         texts = []

@@ -1,15 +1,17 @@
 """Printing results as tables, with units and the reason for each flag."""
 
+import json
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+import xarray as xr
+
+from copepodx._core import OPTIONS, flag_explanations, flag_masks, flag_names
 from copepodx._rounding import rounded, with_interval
-from copepodx.cli._text import printable
-from copepodx.cli.output._layout import folded, print_text, table_lines
-
-if TYPE_CHECKING:
-    import xarray as xr
+from copepodx.cli._text import folded, print_text, printable
+from copepodx.cli.output._layout import table_lines
 
 MOST_ROWS = 40
 _ENDS = ("_lower", "_upper")
@@ -39,13 +41,13 @@ def cell_text(value: Any, figures: int = 3) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def heading(values: "xr.DataArray") -> str:
+def heading(values: xr.DataArray) -> str:
     """A variable's name above its units."""
     units = values.attrs.get("units", "1")
     return str(values.name) if units == "1" else f"{values.name}\n{units}"
 
 
-def column(result: "xr.Dataset", name: str, like: "xr.DataArray") -> list[Any]:
+def column(result: xr.Dataset, name: str, like: xr.DataArray) -> list[Any]:
     """A variable's cells in the order of ``like``, each with its bounds if it has any."""
 
     def flat(name: str) -> list[Any]:
@@ -60,15 +62,13 @@ def column(result: "xr.Dataset", name: str, like: "xr.DataArray") -> list[Any]:
 
 
 def print_result(
-    result: "xr.Dataset", title: str, names: Sequence[str] | None = None, most_rows: int = MOST_ROWS
+    result: xr.Dataset, title: str, names: Sequence[str] | None = None, most_rows: int = MOST_ROWS
 ) -> None:
     """Print the variables that share the dimensions of ``status``, then the flags in words.
 
     An estimate shares its cell with its interval. A result of more than ``most_rows`` rows is
     summarised by its quartiles.
     """
-    from copepodx._core import flag_names
-
     status = result["status"]
     shown = [
         str(name)
@@ -84,13 +84,14 @@ def print_result(
         print_flags(status)
         return
     if any(name + _ENDS[0] in result for name in shown):
-        title += f", with {_level(result)}intervals"
+        level = json.loads(result.attrs.get(OPTIONS, "{}")).get("interval")
+        title += f", with {100 * level:g}% intervals" if level else ", with intervals"
     columns = [column(result, name, status) for name in shown]
-    if not status.ndim:
+    if shown and not status.ndim:
         units = [heading(result[name]).partition("\n")[2] for name in shown]
         rows = [[*name, cell] for *name, (cell,) in zip(shown, units, columns, strict=True)]
         print_table(title, ["", "units", "value"], rows, labels=2)
-    else:
+    elif status.ndim:
         keys = _row_labels(result)
         labels = len(keys) + next((i for i, n in enumerate(shown) if n not in result.coords), 0)
         reasons = [", ".join(flag_names(status, v)).replace("_", " ") for v in status.values.flat]
@@ -100,26 +101,22 @@ def print_result(
     print_flags(status)
 
 
-def print_flags(status: "xr.DataArray") -> None:
+def print_flags(status: xr.DataArray) -> None:
     """Print each raised flag in words, with how often it was raised."""
-    from copepodx._core import flag_explanations, flag_masks
-
     for name, words in flag_explanations(status).items():
         count = int((status.values & flag_masks(status)[name] > 0).sum())
         share = f" ({count:,} of {status.size:,})" if status.size > 1 else ""
-        print(folded(printable(f"{name}{share}: {words}"), hanging="  "))
+        print(folded(f"{name}{share}: {words}", hanging="  "))
     print(end="\n" * bool(status.any()))
 
 
-def without_bounds(result: "xr.Dataset", names: Sequence[str]) -> "xr.Dataset":
+def without_bounds(result: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     """The result without these variables' intervals, which would leave no room for the flags."""
     return result.drop_vars([name + end for name in names for end in _ENDS], errors="ignore")
 
 
-def _row_labels(result: "xr.Dataset") -> dict[str, list[str]]:
+def _row_labels(result: xr.Dataset) -> dict[str, list[str]]:
     """The labels of each row of ``status``, unrounded. A visit goes by its date."""
-    import numpy as np
-
     status, keys = result["status"], {}
     places = np.indices(status.shape).reshape(status.ndim, -1)
     for dim, at in zip(map(str, status.dims), places, strict=True):
@@ -136,18 +133,7 @@ def _label(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else cell_text(value)
 
 
-def _level(result: "xr.Dataset") -> str:
-    import json
-
-    from copepodx._core import OPTIONS
-
-    level = json.loads(result.attrs.get(OPTIONS, "{}")).get("interval")
-    return f"{100 * level:g}% " if isinstance(level, float) else ""
-
-
-def _quartiles(values: "xr.DataArray") -> list[Any]:
-    import numpy as np
-
+def _quartiles(values: xr.DataArray) -> list[Any]:
     finite = values.values[np.isfinite(values.values)]
     quartiles = np.quantile(finite, [0.5, 0.25, 0.75]).tolist() if finite.size else [math.nan] * 3
     return [values.name, values.attrs.get("units", ""), finite.size, *quartiles]

@@ -6,18 +6,11 @@ from typing import Annotated
 import typer
 
 from copepodx.cli._command import say
-from copepodx.cli._reading import RecordHints, SurveyHints
+from copepodx.cli._reading import ColumnHints, SurveyHints
 from copepodx.cli._run import Files
 
 
-def inspect(
-    files: Files,
-    hints: SurveyHints,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ARGUMENT=COLUMN", help="Read records, as in fecundity=EPR."),
-    ] = None,
-) -> None:
+def inspect(files: Files, hints: SurveyHints, columns: ColumnHints) -> None:
     """Show how a file is read, and what it can be used for.
 
     Lists what was recognised, assumed and left out, and the commands that the sampling supports.
@@ -27,7 +20,7 @@ def inspect(
     """
     from copepodx.cli.output._inspection import print_inspection
 
-    print_inspection(files, hints.keywords() | RecordHints(column=column).keywords())
+    print_inspection(files, hints | columns)
 
 
 def convert(
@@ -46,7 +39,7 @@ def convert(
 
     check_output(output)
     check_writable(output.expanduser(), files)
-    survey = io.open_survey(files, **hints.keywords())
+    survey = io.open_survey(files, **hints)
     io.save(survey, output)
     sizes = ", ".join(f"{dim}: {size:,}" for dim, size in survey["abundance"].sizes.items())
     say(f"Wrote {output}: abundance({sizes}) in {survey['abundance'].attrs['units']}")

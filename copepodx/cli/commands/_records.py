@@ -1,0 +1,200 @@
+"""The commands that estimate mortality from records of eggs and females."""
+
+import functools
+from typing import Any
+
+import copepodx as cx
+from copepodx._core import CallError, require_choice
+from copepodx.cli._options import OUTPUTS, Option, Options
+from copepodx.cli._reading import RecordHints
+from copepodx.cli._run import Files, Job, Output, run
+
+_value = functools.partial(Option, "NUMBER|COLUMN")
+
+
+def _job(estimate: Any, report: Any, options: Options, hints: Options, **shown: Any) -> Job:
+    """The job of a method on records, which gets the options that may be columns as ``values``."""
+    names = [name for name, option in options.declared().items() if "|COLUMN" in option.metavar]
+    values = {name: options.pop(name, None) for name in names}
+    given = {**options, "values": values} if values else dict(options)
+    return Job(cx.open_records, dict(hints), estimate, given, functools.partial(report, **shown))
+
+
+class _Animal(Options):
+    temperature = _value("Water temperature, in degC.")
+    weight = _value("Weight of an adult female, in ug.")
+    spawning = Option("broadcast|sac|COLUMN", "Whether eggs are shed or carried.")
+    weight_basis = Option(
+        "dry|carbon|ash-free",
+        "What the weights measure. By default what their units say, else dry.",
+    )
+
+
+class _Eggs(Options):
+    fecundity = _value("Eggs laid per female per day.")
+    eggs = _value("Abundance of eggs, for the egg-ratio method.")
+    females = _value("Abundance of females, in the same units.")
+    hatching_time = _value("Days from laying to hatching.")
+
+
+class _Fecundity(_Eggs, _Animal):
+    bounds = Option("", "Add the paper's range.", bool)
+    predation = Option("", "Add longevity and the share due to predation.", bool)
+    pelagic = Option("", "Compare with other pelagic animals of this weight.", bool)
+    fit = Option("", "Print regressions on temperature and weight.", bool)
+    outputs = OUTPUTS
+    development_time = _value("Days from egg to adult. By default from temperature and weight.")
+    r0 = _value("Adult offspring per female. Default 1.5.")
+    sex_ratio = _value("Males per female, in place of --r0.")
+    egg_mortality_factor = _value("Mortality of free eggs over that after hatching. Default 10.")
+    hatching_share = _value("Hatching time over development time. Default 0.05.")
+    species = Option("COLUMN", "Average the fecundity of each label first, zeros included.")
+    reference_temperature = Option(
+        "DEGC", "With --species: correct to this degC, not to each species' mean.", float
+    )
+    q10 = Option("Q10", "With --species. Default 1.3 (broadcast) and 1.6 (sac).", float)
+
+
+def fecundity(files: Files, options: _Fecundity, hints: RecordHints, output: Output) -> None:
+    """From egg production and development time (Hirst and Kiorboe 2002).
+
+    Each value comes from its option, or else from the column of its name. Without a fecundity, it
+    is eggs / (females * hatching time).
+
+    \b
+    copepodx mortality fecundity eggs.csv --fecundity EPR --temperature Temp \\
+        --weight 8 --spawning broadcast --bounds -o mortality.csv
+    """
+    from copepodx.cli._record_methods import from_fecundity
+    from copepodx.cli.output._results import print_fecundity
+
+    if "species" not in options and options.keys() & {"reference_temperature", "q10"}:
+        raise CallError("--reference-temperature and --q10 need --species.")
+    needed = ["fecundity"] * ("fit" in options)
+    needed += ["mortality"] * bool(options.keys() & {"fit", "predation", "pelagic"})
+    if not set(needed) <= set(options.get("outputs", needed)):
+        raise CallError(f"These options need {' and '.join(needed)} among the --outputs.")
+    shown = {"fit": "fit" in options, "names": options.get("outputs")}
+    run(_job(from_fecundity, print_fecundity, options, hints, **shown), files, output)
+
+
+class _Regression(_Animal):
+    fitted_to = Option("records|species", "Which of the paper's regressions. Default records.")
+
+
+def regression(files: Files, options: _Regression, hints: RecordHints, output: Output) -> None:
+    """From temperature and weight alone (Hirst and Kiorboe 2002).
+
+    Gives the published global mean of mortality, fecundity and development time.
+
+    \b
+    copepodx mortality regression sst.nc --temperature sst --weight 10 --spawning broadcast
+    """
+    from copepodx.cli._record_methods import from_regression
+    from copepodx.cli.output._results import print_records
+
+    job = _job(from_regression, print_records, options, hints, title="Published regressions")
+    run(job, files, output)
+
+
+class _EggRatio(_Eggs):
+    ratio = _value("Fecundity by the egg-ratio method over that by incubation.")
+
+
+def egg_ratio(files: Files, options: _EggRatio, hints: RecordHints, output: Output) -> None:
+    """Of eggs, from their shortfall in the water (Hirst and Kiorboe 2002).
+
+    Needs the hatching time, and either the ratio, or eggs, females and the fecundity found by
+    incubation. Each comes from its option, or else from the column of its name.
+
+    \b
+    copepodx mortality egg-ratio eggs.csv --fecundity EPR --hatching-time 1.5 -o eggs_lost.csv
+    """
+    from copepodx.cli._record_methods import from_egg_ratio
+    from copepodx.cli.output._results import print_records
+
+    run(_job(from_egg_ratio, print_records, options, hints, title="Egg mortality"), files, output)
+
+
+class _Life(Options):
+    mature_weight = _value("Weight of an adult female, in ug.")
+    growth_rate = _value("Daily growth in weight, alpha.")
+    development_time = _value("Days from egg to adult, in place of --growth-rate.")
+    lifespan = _value("Age at senescence, in days from the egg.")
+    population_growth = _value("r, per day. Default 0.")
+    egg_weight = _value("In ug. Default 0.035 of carbon, that of Acartia clausii.")
+    size_exponent = _value("Power of weight in mortality. By default mortality is constant.")
+    base_mortality = _value("Finite rate at any weight. By default from Lotka's equation.")
+    early_survival = _value("Share that survives the egg and NI. Default 0.2.")
+    female_share = _value("Share of female eggs. Default 0.5.")
+    copepodid_weight = _value("Weight for the copepodid rate, in ug. By default that of CII.")
+    outputs = OUTPUTS
+
+
+def size_at_maturity(files: Files, options: _Life, hints: RecordHints, output: Output) -> None:
+    """From the size at which females mature (Myers and Runge 1983).
+
+    Each value comes from its option, or else from the column of its name.
+
+    \b
+    copepodx mortality size-at-maturity cohorts.csv --egg-weight 0.035 --size-exponent 2 \\
+        -o mortality.csv --plot seasons.pdf
+    """
+    from copepodx.cli._record_methods import from_size_at_maturity
+    from copepodx.cli.output._results import print_records
+
+    usual = "mature_weight finite_mortality mortality lotka_sum"
+    usual += " copepodid_mortality base_mortality" * ("size_exponent" in options)
+    names, title = options.get("outputs") or usual.split(), "Mortality from size at maturity"
+    job = _job(from_size_at_maturity, print_records, options, hints, title=title, names=names)
+    run(job, files, output)
+
+
+class _Schedule(Options):
+    spawning = Option("broadcast|sac", "Whether eggs are shed or carried.", required=True)
+    embryonic_duration = Option("DAYS", "Days that a clutch is carried; needed for sac.", float)
+    prereproductive = Option("DAYS", "Adult days before spawning.", float)
+    interclutch = Option("DAYS", "Days between clutches.", float)
+    clutches = Option("N", "Clutches in a full life.", float)
+    postreproductive = Option("DAYS", "Days after the last clutch.", float)
+    clutch_size = Option("EGGS", "Eggs in a clutch.", float)
+
+    def check(self) -> None:
+        require_choice("--spawning", self["spawning"], ("broadcast", "sac"))
+        if self["spawning"] == "broadcast" and "embryonic_duration" in self:
+            raise CallError("--embryonic-duration is only for --spawning sac. Leave it out.")
+
+
+def realised_fecundity(
+    files: Files, options: _Schedule, hints: RecordHints, output: Output
+) -> None:
+    """From egg production, or the fraction of females with eggs.
+
+    The column 'observed' holds eggs per female and day (broadcast) or the fraction carrying eggs
+    (sac). Each part of the schedule comes from its option, else from a column of that name, else
+    from the standard case of Ohman, Aksnes & Runge (1996).
+
+    Example: copepodx mortality realised-fecundity f.csv --spawning broadcast --column observed=EPR
+    """
+    run(_schedule_job("observed", options, hints), files, output)
+
+
+def prereproductive_share(
+    files: Files, options: _Schedule, hints: RecordHints, output: Output
+) -> None:
+    """From the share of females that have not begun to spawn.
+
+    The column 'share' holds that fraction. Each part of the schedule comes from its option, else
+    from a column of that name, else from the standard case of Ohman, Aksnes & Runge (1996).
+
+    Example: copepodx mortality prereproductive-share females.csv --spawning broadcast
+    """
+    run(_schedule_job("share", options, hints), files, output)
+
+
+def _schedule_job(column: str, options: _Schedule, hints: RecordHints) -> Job:
+    from copepodx.cli._record_methods import from_schedule
+    from copepodx.cli.output._results import print_female_mortality
+
+    options["column"] = column
+    return _job(from_schedule, print_female_mortality, options, hints)

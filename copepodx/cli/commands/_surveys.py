@@ -1,0 +1,207 @@
+"""The commands that run a method on a survey."""
+
+import copepodx as cx
+from copepodx._core import CallError, warn
+from copepodx.cli._options import (
+    OUTPUTS,
+    Option,
+    Options,
+    date_ranges,
+    number_or_name,
+    period,
+    stage_option,
+    stage_values,
+    words,
+)
+from copepodx.cli._reading import SurveyHints
+from copepodx.cli._run import Files, Job, Output, run
+from copepodx.cli._trait_options import DevelopmentOptions, TraitOptions, run_with_traits
+
+_GIVE_DURATIONS = {"species", "durations", "coefficients"}
+
+
+class FitOptions(TraitOptions):
+    """The options of the population fit that a report has too."""
+
+    catchability = Option(
+        "SHARES",
+        "The known share that the net catches: CI=0.5. By default it is estimated.",
+        stage_option,
+        special="estimate",
+    )
+    interval = Option("LEVEL", "Coverage of the intervals. Default 0.95.", float)
+
+
+class _Population(FitOptions):
+    resting = Option("STAGE", "The stage that overwinters: CV.")
+    share = Option("", "Let regions or stations borrow from each other.", bool)
+    detail = Option("days|totals", "With totals, save no daily values. Default days.")
+
+
+def population(files: Files, options: _Population, hints: SurveyHints, output: Output) -> None:
+    """Yearly production and mortality by stage, from a whole series.
+
+    For monitoring data: any number of years and broods.
+
+    Example: copepodx population counts.csv --species 'Calanus finmarchicus' --resting CV
+    """
+    from copepodx.cli.output._results import print_population
+
+    run_with_traits(cx.fit_population, print_population, files, options, hints, output)
+
+
+class _Production(TraitOptions):
+    method = Option("NAME", "auto (the default), likelihood, manly (Eq. 3a) or closed.")
+    cohorts = Option(
+        "auto|RANGES",
+        "A yearly window (05-01..10-31), date ranges with commas, or auto.",
+        date_ranges,
+        special="auto",
+    )
+    interval = Option("LEVEL", "Add intervals, such as 0.95.", float)
+    detail = Option("LEVEL", "field (the default), daily, samples or totals.")
+    outputs = OUTPUTS
+    groups = Option("STAGES", "Stages to pool: CI-CIII,CIV-CV,CVI.", words)
+    mortality = Option(
+        "RATE|decline",
+        "A known rate per day, or Eq. 3b's fall in numbers.",
+        stage_values,
+        special="decline",
+    )
+    decline_period = Option("FIRST..LAST", "The dates for Eq. 3b.", period)
+    catchability = Option(
+        "VALUES|estimate",
+        "The share of each stage that the net catches.",
+        stage_option,
+        special="estimate",
+    )
+    resampling = Option("NAME", "For intervals: jackknife (the default) or bootstrap.")
+    resamples = Option("N", "The size of the bootstrap.", int)
+    seed = Option("N", "Seeds the bootstrap.", int)
+    weight_error = Option(
+        "VALUES", "Relative standard error of the weights, such as 0.13.", stage_values
+    )
+    vertical = Option("NAME", "Spread over depth: normal (the default) or observed.")
+    depth_edges = Option("VALUES", "Layer edges of the field, in m.", stage_values)
+    migration = Option("VALUES", "Downward speed in m per day: CIV=0.5,CV=0.5.", stage_values)
+    migration_period = Option("FIRST..LAST", "When they migrate.", period)
+
+
+def production(files: Files, options: _Production, hints: SurveyHints, output: Output) -> None:
+    """Estimate cohort production from a survey.
+
+    Follows a cohort through its stages (Aksnes and Magnesen 1988). Prints production and the
+    cohort's parameters, and says in words what is doubtful.
+    """
+    from copepodx.cli.output._results import print_cohorts
+
+    is_table = output.output is None or "csv" in (output.output.suffix.lower()[1:], output.format)
+    if is_table and output.plot is None:
+        options.setdefault("detail", "totals")  # no more is printed, or fits in a table
+    run_with_traits(cx.production, print_cohorts, files, options, hints, output)
+
+
+class _ProductionRate(TraitOptions):
+    growth = Option(
+        "PER_DAY|MODEL",
+        "Weight-specific growth in place of durations, or huntley-lopez or hirst-bunker.",
+        lambda option, text: text if _is_model(text) else stage_option(option, text),
+    )
+    chlorophyll = Option(
+        "NUMBER|COLUMN", "Chlorophyll a in mg m-3, for hirst-bunker.", number_or_name
+    )
+    resting = Option("STAGES", "The stage that overwinters, and then does not grow.", words)
+    resting_period = Option(
+        "FIRST..LAST", "When it rests, such as 07-01..01-31. Default always.", period
+    )
+    integrate_time = Option("", "Also sum over the dates, and by year.", bool)
+    detail = Option("totals|stages|field", "Also save it by stage, and by depth. Default totals.")
+
+
+def production_rate(
+    files: Files, options: _ProductionRate, hints: SurveyHints, output: Output
+) -> None:
+    """Production of each sample, with no cohort to follow.
+
+    Example: copepodx production-rate counts.csv --weights 10,30,85 --durations 4,5 -o rate.csv
+    """
+    from copepodx.cli.output._results import print_production_rate
+
+    sources = options.keys() & {*_GIVE_DURATIONS, "growth"}
+    if not sources or ("growth" in sources and sources & {"durations", "coefficients"}):
+        raise CallError("Give one of --durations, --coefficients and --growth, or --species.")
+    _require_use_of_temperature(options)
+    run_with_traits(cx.production_rate, print_production_rate, files, options, hints, output)
+
+
+class _StageRatio(DevelopmentOptions):
+    zero_as = Option("COUNT", "Replace zero counts by this, rather than skip them.", float)
+    mean_over = Option("DIMS", "Average over these: time,station or all.", words)
+    interval = Option("LEVEL", "Coverage of a bootstrap interval for the mean: 0.95.", float)
+    resamples = Option("N", "Resamples of the bootstrap. Default 2000.", int)
+    seed = Option("N", "Seed of the bootstrap. Default 0.", int)
+
+
+def stage_ratio(files: Files, options: _StageRatio, hints: SurveyHints, output: Output) -> None:
+    """From the ratio of successive stages (vertical life table).
+
+    Example: copepodx mortality stage-ratio counts.csv --durations 4,5,7 --mean-over all
+    """
+    from copepodx.cli.output._results import print_stage_ratio
+
+    if not options.keys() & _GIVE_DURATIONS:
+        raise CallError("Give --durations, in days for each stage, or --species or --coefficients.")
+    _require_use_of_temperature(options)
+    run_with_traits(cx.mortality.from_stage_ratio, print_stage_ratio, files, options, hints, output)
+
+
+def _is_model(growth: str) -> bool:
+    return growth.replace("-", "").replace("_", "").isalpha()
+
+
+def _require_use_of_temperature(options: Options) -> None:
+    # Of growth, durations and species, the first that is given decides; a name is of a model.
+    source = options.get("growth", options.get("durations"))
+    is_used = isinstance(source, str) or (source is None and "species" in options)
+    if "temperature" in options and not (is_used or "coefficients" in options):
+        raise CallError("--temperature needs a species, --coefficients or a model in --growth.")
+
+
+class _Mating(Options):
+    length = Option("MM", "Female prosome length in mm, to estimate the search rate.", float)
+    threshold = Option(
+        "SHARE", "Mates are short if fewer of the females are fertilised. Default 0.9.", float
+    )
+    thickness = Option("M", "Metres of water that the adults live in, for counts in m-2.", float)
+    sexes = Option("observed|assumed", "Use each sample's sex ratio (the default), or not.")
+    repeated_mating = Option("", "Females must mate before each clutch.", bool)
+    handling_time = Option("DAYS", "Days a male needs per mating.", float)
+    fecundity = Option("EGGS", "Eggs a day from a fertilised female.", float)
+    sex_ratio = Option("RATIO", "Males per female, where unsexed.", float)
+    search_rate = Option("M3", "m3 that a male searches in a day.", float)
+    mortality = Option("RATE", "Per day, after hatching.", float)
+    egg_mortality = Option("RATE", "Per day, before hatching.", float)
+    development_time = Option("DAYS", "Days from egg to adult.", float)
+    hatching_time = Option("DAYS", "Days from laying to hatching.", float)
+    interclutch = Option("DAYS", "Days between clutches.", float)
+
+
+def mate_limitation(files: Files, options: _Mating, hints: SurveyHints, output: Output) -> None:
+    """Where and when adults are too few to find mates.
+
+    Rates that are not given are those of Kiorboe's (2006) generic copepod of 1 mm.
+
+    Example: copepodx mate-limitation counts.csv --length 2.6 --thickness 100 -o mates.csv
+    """
+    from copepodx.cli.output._results import print_mate_limitation
+
+    if "interclutch" in options and "repeated_mating" not in options:
+        warn("--interclutch is not used without --repeated-mating.")
+    if "length" in options:
+        if "search_rate" in options:
+            raise CallError("Give --length or --search-rate, but not both.")
+        options["search_rate"] = cx.mating.search_rate(options.pop("length"))
+    given = options.take("threshold", "thickness", "sexes")
+    given["population"] = cx.mating.Population(**options)
+    job = Job(cx.open_survey, dict(hints), cx.mating.mate_limitation, given, print_mate_limitation)
+    run(job, files, output)
