@@ -1,5 +1,6 @@
 """Cohort analysis and production."""
 
+from copepodx._core import MG_PER_UG as MG_PER_UG
 from copepodx.cohort._fit_cohort import fit_cohort, production
 from copepodx.cohort._production_rate import production_rate
 from copepodx.cohort._simulate import simulate_cohort
@@ -9,7 +10,6 @@ from copepodx.cohort._trait_use import TRAIT_FLAGS as TRAIT_FLAGS
 from copepodx.cohort._trait_use import recorded_traits as recorded_traits
 from copepodx.cohort._trait_use import trait_status as trait_status
 from copepodx.cohort._variances import compare_variances
-from copepodx.cohort.fitting._quantities import MG_PER_UG as MG_PER_UG
 from copepodx.traits import stage_durations
 
 # The public names. The others are for the rest of copepodx.

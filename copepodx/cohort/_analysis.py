@@ -136,7 +136,7 @@ def _with_traits(
 
 def _sea_floor(covered: Floats, bounds: Floats, layered: bool) -> Floats:
     """The depth down to which a series was sampled, from the metres that its hauls cover."""
-    covered = np.asarray(covered.max((-2, -1)))
+    covered = np.asarray(covered.max((-2, -1)) if any(covered.strides[-2:]) else covered[..., 0, 0])
     if not layered:
         return covered
     reached = np.searchsorted(np.cumsum(bounds[:, 1] - bounds[:, 0]), covered * WHOLE_SHARE)

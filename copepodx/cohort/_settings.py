@@ -12,6 +12,7 @@ import xarray as xr
 from copepodx._core import (
     CallError,
     Floats,
+    check_interval,
     chosen_outputs,
     is_lazy,
     labelled,
@@ -292,14 +293,13 @@ def _resampling(options: dict[str, Any]) -> Resampling | None:
     require_choice("resampling", options["resampling"], ("bootstrap", "jackknife"))
     if level is None:
         return None
-    if isinstance(level, bool) or not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-        raise CallError(f"interval is a share between 0 and 1, such as 0.95, not {level!r}.")
+    level = check_interval(level)
     if not isinstance(seed, numbers.Integral) or int(seed) < 0:
         raise CallError(f"seed is a whole number from 0 up, not {seed!r}.")
     jackknife = options["resampling"] == "jackknife"
-    fewest = math.ceil(2 / (1 - float(level)) - 1e-9)
+    fewest = math.ceil(2 / (1 - level) - 1e-9)
     if not jackknife and (not isinstance(resamples, numbers.Integral) or int(resamples) < fewest):
         raise CallError(
             f"An interval of {level} needs resamples of {fewest} or more, not {resamples!r}."
         )
-    return Resampling(float(level), jackknife, int(resamples), int(seed))
+    return Resampling(level, jackknife, int(resamples), int(seed))

@@ -56,7 +56,7 @@ def test_the_kernel_fills_only_its_part_of_a_larger_array(
     sums = larger[..., 1:-1, 2:-1]
     assert not shuffled_column_sums(planes_of(counts), geometry, -7, *sums)
     expected, _ = column_sums(counts.reshape(-1, *counts.shape[2:]), geometry, -7, 1)
-    np.testing.assert_array_equal(sums, expected.reshape(sums.shape))
+    np.testing.assert_array_equal(sums, np.reshape(expected, sums.shape))
     if has_layers:
         sampled = np.where((counts >= 0) & (counts < 10), counts, 0)
         plain = np.einsum("abzi,z->abi", sampled, geometry[1])

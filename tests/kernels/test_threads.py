@@ -43,7 +43,7 @@ import numpy as np
 from copepodx._kernels.arrays import column_sums
 from copepodx._kernels.threads import thread_count
 def area():
-    return column_sums(np.ones((999, 6, 2)), np.ones((4, 6)), 0, thread_count())[0][0, -1, -1]
+    return column_sums(np.ones((999, 6, 2)), np.ones((4, 6)), 0, thread_count())[0][0][-1, -1]
 area()
 if os.fork() == 0:
     signal.alarm(30)

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 def column_sums(
     counts: NDArray[Any], geometry: NDArray[np.float64], fill: float, threads: int
-) -> tuple[NDArray[np.float64], bool]:
-    """Total, first and second depth moment, and metres covered, as (4, outer, inner); and whether
-    any count is negative or infinite.
+) -> tuple[tuple[NDArray[np.float64], ...], bool]:
+    """Total, first and second depth moment, and metres covered, each (outer, inner); and whether
+    any count is negative or infinite. If all columns are whole, the metres are one value broadcast.
 
     ``counts`` is (outer, depth, inner), and ``fill`` in it means not sampled. ``geometry`` has one
     row, the depths of point samples, or four: what a count in each layer adds to the three sums,

@@ -16,6 +16,11 @@ cdef enum:
     AT_ONCE = 5  # layers added in one pass
     STRIP = 40960  # counts that are unshuffled at once, and stay in the cache
 
+# What the sums of a tile find: a negative or infinite count, and a column that is not whole.
+cdef enum:
+    IRREGULAR = 1
+    GAPS = 2
+
 # Where each sum begins in a tile's scratch.
 cdef enum:
     TOTAL = 0
@@ -84,11 +89,12 @@ cdef vectorised _sum_tile(
     Py_ssize_t depths, const double* geometry, bint points, double fill,
     double* out, Py_ssize_t out_step, Py_ssize_t plane,
 ) noexcept nogil:
-    # Gives whether a count is negative or infinite.
     cdef double[SUMS] sums
     cdef double[TILE] above
-    cdef Py_ssize_t j, k = 0, irregular = 0
-    cdef double total
+    cdef Py_ssize_t j, k = 0, irregular = 0, gaps = 0
+    cdef double total, whole = geometry[depths - 1] if points else 0.0
+    for j in range(0 if points else depths):
+        whole += geometry[3 * depths + j]
     memset(sums, 0, sizeof(sums))
     for j in range(width if points else 0):
         above[j] = NAN
@@ -108,10 +114,11 @@ cdef vectorised _sum_tile(
         total = sums[LOWEST + j] if sums[LOWEST + j] < 0.0 else sums[TOTAL + j]
         sums[TOTAL + j] = total if sums[COVERED + j] > 0.0 else NAN
         irregular += (sums[LOWEST + j] < 0.0) | (sums[HIGHEST + j] == INFINITY)
+        gaps += sums[COVERED + j] != whole
     for k in range(4):
         for j in range(width):
             out[k * plane + j * out_step] = sums[k * TILE + j]
-    return irregular > 0
+    return (IRREGULAR if irregular else 0) | (GAPS if gaps else 0)
 
 
 def column_sums(
@@ -123,18 +130,21 @@ def column_sums(
     # The vector lanes run along the axis after depth where that is long enough, else before it.
     cdef bint along_inner = inner >= 32 or inner >= outer
     cdef Py_ssize_t length = inner if along_inner else outer
-    cdef Py_ssize_t tiles = (length + TILE - 1) // TILE, job, start, o, i, irregular = 0
-    cdef Py_ssize_t lines = outer if along_inner else inner
+    cdef Py_ssize_t tiles = (length + TILE - 1) // TILE, job, start, o, i
+    cdef Py_ssize_t lines = outer if along_inner else inner, found = 0
     for job in prange(tiles * lines, nogil=True, num_threads=threads, schedule="static"):
         start = TILE * (job % tiles if along_inner else job // lines)
         o = job // tiles if along_inner else start
         i = start if along_inner else job % lines
-        irregular += _sum_tile(
+        found |= _sum_tile(
             &counts[o, 0, i], 1 if along_inner else depths * inner, inner,
             min(<Py_ssize_t>TILE, length - start), depths, &geometry[0, 0], points, fill,
             &out[0, o, i], 1 if along_inner else inner, outer * inner,
         )
-    return np.asarray(out), irregular > 0
+    total, first, second, covered = np.asarray(out)
+    if covered.size and not found & GAPS:
+        covered = np.broadcast_to(covered[0, 0], covered.shape)
+    return (total, first, second, covered), found & IRREGULAR > 0
 
 
 cdef inline void _to_rows(
@@ -174,7 +184,7 @@ cdef vectorised _sum_strip(
         _to_rows(NULL, count, total, a, b, start + j)
         _to_rows(NULL, count, first, a, b, start + j)
         _to_rows(NULL, count, second, a, b, start + j)
-        irregular += _sum_tile(
+        irregular += IRREGULAR & _sum_tile(
             counts + j, 1, width, count, depths, &geometry[0, 0], geometry.shape[0] == 1, fill,
             sums, 1, TILE,
         )

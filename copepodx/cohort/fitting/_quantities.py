@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from copepodx._core import FILL_THRESHOLD, Floats
+from copepodx._core import FILL_THRESHOLD, MG_PER_UG, Floats
 from copepodx._kernels import thread_count
 from copepodx._kernels.cohort import Vertical, daily_production, mean_biomass, stage_depths
 from copepodx.cohort._groups import Split
 from copepodx.cohort._settings import BIOMASS, BY_STAGE, DAILY, PRODUCTION, Settings
 from copepodx.cohort.fitting._series import Fit, Plane, Series, distinct_rows
-
-MG_PER_UG = 1e-3
 
 
 def estimates(
