@@ -1,15 +1,10 @@
 """Egg mortality from the shortfall of eggs in the water: the root of (1 - exp(-x)) / x = ratio."""
 
-import numpy as np
-
-from ..arrays.operands import line_up
-
-from cython.parallel cimport prange
 from libc.math cimport NAN
 from libc.stdint cimport int32_t
 
-from ..simd.operand_blocks cimport Operand, describe, load
-from ..simd.vector_math cimport is_sampled, out_ptr, vectorised, vexp
+from .records cimport Task, load, solve
+from ..simd.vector_math cimport in_ptr, is_sampled, out_ptr, vectorised, vexp
 
 cpdef enum:
     MISSING_INPUT = 1
@@ -19,6 +14,7 @@ cpdef enum:
 
 cdef enum:
     BLOCK = 256
+    JOB = 16384
     NEWTON_STEPS = 4
 
 
@@ -36,13 +32,11 @@ cdef inline double _newton_step(double x, double excess) noexcept nogil:
     return x - residual / slope
 
 
-cdef vectorised _solve_block(
-    const Operand* inputs, Py_ssize_t start, Py_ssize_t count,
-    out_ptr mortality, out_ptr survival, int32_t* status,
+cdef inline void _solve_block(
+    in_ptr ratio, in_ptr time, Py_ssize_t count, out_ptr mortality, out_ptr survival,
+    int32_t* status,
 ) noexcept nogil:
-    cdef double[BLOCK] ratio_buffer, time_buffer, excess, x
-    cdef const double* ratio = load(&inputs[0], start, count, ratio_buffer)
-    cdef const double* time = load(&inputs[1], start, count, time_buffer)
+    cdef double[BLOCK] excess, x
     cdef Py_ssize_t j, _
     cdef int32_t flag
     cdef double share, days
@@ -62,24 +56,22 @@ cdef vectorised _solve_block(
     for j in range(count):
         mortality[j] = x[j] / time[j]
         survival[j] = vexp(-x[j])
+
+
+cdef vectorised _run_job(const Task* task, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef double[BLOCK] ratio, time
+    cdef Py_ssize_t count
+    while start < stop:
+        count = min(<Py_ssize_t>BLOCK, stop - start)
+        _solve_block(
+            load(&task.inputs[0], start, count, ratio), load(&task.inputs[1], start, count, time),
+            count, task.outputs[0] + start, task.outputs[1] + start, <int32_t*>task.status + start,
+        )
+        start += count
     return 0
 
 
 def egg_mortality(ratio, hatching_time, int threads):
-    cdef Operand[2] inputs
-    views, flat, outputs = line_up([ratio, hatching_time], [np.float64, np.float64, np.int32])
-    cdef double[::1] mortality = flat[0], survival = flat[1]
-    cdef int32_t[::1] status = flat[2]
-    cdef Py_ssize_t size = status.shape[0], block, start
-    describe(&inputs[0], views[0])
-    describe(&inputs[1], views[1])
-    threads = min(threads, 1 + size // 16384)
-    for block in prange(
-        (size + BLOCK - 1) // BLOCK, nogil=True, num_threads=threads, schedule="static"
-    ):
-        start = block * BLOCK
-        _solve_block(
-            inputs, start, min(<Py_ssize_t>BLOCK, size - start),
-            &mortality[start], &survival[start], &status[start],
-        )
-    return outputs
+    names = "mortality", "survival", "status"
+    found = solve(_run_job, NULL, (ratio, hatching_time), names[:2], names, JOB, threads)
+    return tuple(found.values())

@@ -1,18 +1,13 @@
 """The mortality that makes a size at maturity stable, and the stable size for a mortality."""
 
-import numpy as np
-
-from ..arrays.operands import line_up
-
-from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from .maturity_fitness cimport LANES, Tile, growth_over, lifetime_sums, power, whole_part
-from ..simd.operand_blocks cimport Operand, address_if_wanted, describe, load
+from .records cimport Task, load_all, solve
 from ..simd.vector_math cimport (
-    in_ptr, is_sampled, jobs_at_once, log_positive, out_ptr, prefetch_near, vectorised, vexp,
+    in_ptr, is_sampled, log_positive, out_ptr, prefetch_near, vectorised, vexp,
 )
 
 cpdef enum:
@@ -43,10 +38,7 @@ ESTIMATES = (
     "size_coefficient", "lotka_sum", "stable_weight", "development_time",
 )
 
-cdef struct Task:
-    Operand[INPUTS] inputs
-    double* outputs[OUTPUTS]  # null for those that are not wanted
-    int32_t* status
+cdef struct Options:
     bint forward, closing, has_copepodid
     double copepodid_age
 
@@ -104,12 +96,12 @@ cdef inline void _close(Tile* tile, const Records* records, Step* step) noexcept
             break
 
 
-cdef inline void _check(const Task* task, const Tile* tile, Records* records) noexcept nogil:
+cdef inline void _check(Options options, const Tile* tile, Records* records) noexcept nogil:
     cdef double[LANES]* x = records.given
     cdef double[LANES] missing, flags
     cdef double lifespan, own, egg, theta, base, survival, females, copepodid
     # Doubles, since a loop that mixes in narrower types is not made vector code.
-    cdef double forward = task.forward, least_copepodid = 0.0 if task.has_copepodid else -1.0
+    cdef double forward = options.forward, least_copepodid = 0.0 if options.has_copepodid else -1.0
     cdef bint possible
     cdef Py_ssize_t i, j
     for j in range(LANES):
@@ -136,24 +128,10 @@ cdef inline void _check(const Task* task, const Tile* tile, Records* records) no
         records.flags[j] = <int32_t>(<double>MISSING_INPUT if missing[j] else flags[j])
 
 
-cdef inline void _load(
-    const Task* task, Py_ssize_t start, Py_ssize_t count, bint is_first, Records* records
-) noexcept nogil:
-    cdef const double* values
-    cdef Py_ssize_t i, j
-    for i in range(INPUTS):
-        if is_first or not task.inputs[i].constant:
-            values = load(&task.inputs[i], start, count, records.given[i])
-            for j in range(count if values != &records.given[i][0] else 0):
-                records.given[i][j] = values[j]
-        for j in range(count, LANES):
-            records.given[i][j] = NAN
-
-
-cdef inline void _prepare(const Task* task, Records* records, Tile* tile) noexcept nogil:
+cdef inline void _prepare(Options options, Records* records, Tile* tile) noexcept nogil:
     cdef double[LANES]* x = records.given
     cdef double[LANES] ratio
-    cdef double grown, forward = task.forward
+    cdef double grown, forward = options.forward
     cdef Py_ssize_t j, with_theta = 0, sized = 0, constant = 0
     cdef int32_t flags = 0
     cdef bint later
@@ -185,7 +163,7 @@ cdef inline void _prepare(const Task* task, Records* records, Tile* tile) noexce
     for j in range(LANES if with_theta else 0):
         tile.first_size[j] = growth_over(tile, j, -x[<int>THETA][j] * tile.target[j])
         tile.size_step[j] = growth_over(tile, j, x[<int>THETA][j])
-    _check(task, tile, records)
+    _check(options, tile, records)
     for j in range(LANES):
         flags |= records.flags[j]
     for j in range(LANES if flags else 0):
@@ -207,7 +185,7 @@ cdef inline double _instantaneous(double finite) noexcept nogil:
 
 
 cdef inline void _judge(
-    const Task* task, const Tile* tile, Step* step, in_ptr lotka, int32_t* flags
+    Options options, const Tile* tile, Step* step, in_ptr lotka, int32_t* flags
 ) noexcept nogil:
     cdef double[LANES] part, days, ties
     cdef Py_ssize_t j, doubtful = 0
@@ -231,7 +209,7 @@ cdef inline void _judge(
         )
         if not stable:
             flags[j] = NO_STABLE_MORTALITY
-        if task.closing and sized and not (stable and fabs(lotka[j] - 1.0) < 1e-8):
+        if options.closing and sized and not (stable and fabs(lotka[j] - 1.0) < 1e-8):
             flags[j] |= NO_LOTKA_ROOT
         if not flags[j] and (step.edges[0][j] == 0.0 or tile.target[j] == 0.0):
             flags[j] = AT_LIMIT
@@ -240,13 +218,13 @@ cdef inline void _judge(
 
 
 cdef inline void _invert(
-    const Task* task, Tile* tile, Records* records, double[LANES]* out
+    const Task* task, Options options, Tile* tile, Records* records, double[LANES]* out
 ) noexcept nogil:
     cdef Step step
     cdef double[LANES] young
     cdef Py_ssize_t j, i, unconfirmed = 0
     cdef double theta
-    cdef bint closing = task.closing and tile.any_sized
+    cdef bint closing = options.closing and tile.any_sized
     cdef bint for_copepodids = task.outputs[<int>COPEPODID_RATE] != NULL
     if closing:
         _close(tile, records, &step)
@@ -257,7 +235,7 @@ cdef inline void _invert(
     for j in range(LANES):
         unconfirmed += (step.confirmed[j] == 0.0) & (tile.growth[j] != 1.0)
     if unconfirmed or tile.any_sized:
-        _judge(task, tile, &step, out[<int>LOTKA], records.flags)
+        _judge(options, tile, &step, out[<int>LOTKA], records.flags)
     for j in range(LANES):
         out[<int>FINITE][j] = tile.base[j] + step.middle[j]
         out[<int>FINITE_LOWER][j] = tile.base[j] + step.edges[0][j]
@@ -272,8 +250,8 @@ cdef inline void _invert(
         memcpy(out[<int>COPEPODID_RATE], out[<int>RATE], 8 * LANES)
         return
     for j in range(LANES):
-        young[j] = growth_over(tile, j, (task.copepodid_age - 1.0) * tile.target[j])
-    for j in range(LANES if task.has_copepodid else 0):
+        young[j] = growth_over(tile, j, (options.copepodid_age - 1.0) * tile.target[j])
+    for j in range(LANES if options.has_copepodid else 0):
         young[j] = records.given[<int>COPEPODID][j] / out[<int>STABLE_WEIGHT][j]
     for j in range(LANES):
         theta = 0.0 if tile.size_step[j] == 1.0 else records.given[<int>THETA][j]
@@ -324,43 +302,22 @@ cdef inline void _store(
 
 
 cdef vectorised _run_job(const Task* task, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef Options options = (<const Options*>task.options)[0]
     cdef Records records
     cdef Tile tile
     cdef double[OUTPUTS][LANES] out
     cdef Py_ssize_t start = first, count
     while start < stop:
         count = min(<Py_ssize_t>LANES, stop - start)
-        _load(task, start, count, start == first, &records)
-        _prepare(task, &records, &tile)
-        if task.forward:
+        load_all(task, start, count, LANES, start == first, records.given[0])
+        _prepare(options, &records, &tile)
+        if options.forward:
             _predict(&tile, &records, out)
         else:
-            _invert(task, &tile, &records, out)
+            _invert(task, options, &tile, &records, out)
         _store(task, start, count, records.flags, out)
         start += count
     return 0
-
-
-cdef dict _run(Task* task, list given, wanted, int threads):
-    cdef Py_ssize_t size, jobs, job, i
-    types = [np.int32 if name == "status" else np.float64 for name in wanted]
-    views, flat, outputs = line_up(given, types)
-    outputs, size = dict(zip(wanted, outputs)), flat[0].size
-    if size == 0:
-        return outputs
-    for i in range(INPUTS):
-        describe(&task.inputs[i], views[i])
-    for i in range(OUTPUTS):
-        task.outputs[i] = <double*>address_if_wanted(outputs, ESTIMATES[i])
-    task.status = <int32_t*>address_if_wanted(outputs, "status")
-    jobs = (size + JOB - 1) // JOB
-    threads = min(threads, jobs)
-    for job in prange(
-        jobs, nogil=True, num_threads=threads, schedule="dynamic",
-        chunksize=jobs_at_once(jobs, threads),
-    ):
-        _run_job(task, job * JOB, min(size, (job + 1) * JOB))
-    return outputs
 
 
 def stabilising_mortality(
@@ -368,25 +325,27 @@ def stabilising_mortality(
     base_mortality, early_survival, female_share, copepodid_weight,
     *, double copepodid_age, wanted, int threads,
 ):
-    cdef Task task
-    task.forward, task.closing = False, base_mortality is None
-    task.has_copepodid, task.copepodid_age = copepodid_weight is not None, copepodid_age
+    cdef Options options = Options(
+        forward=False, closing=base_mortality is None, has_copepodid=copepodid_weight is not None,
+        copepodid_age=copepodid_age,
+    )
     given = [
         growth_rate, lifespan, population_growth, egg_weight, size_exponent,
-        0.0 if task.closing else base_mortality, early_survival, female_share, mature_weight,
-        copepodid_weight if task.has_copepodid else 0.0,
+        0.0 if options.closing else base_mortality, early_survival, female_share, mature_weight,
+        copepodid_weight if options.has_copepodid else 0.0,
     ]
-    return _run(&task, given, wanted, threads)
+    return solve(_run_job, &options, given, ESTIMATES, wanted, JOB, threads)
 
 
 def stable_size(
     base_mortality, growth_rate, lifespan, population_growth, egg_weight, size_exponent,
     size_coefficient, early_survival, female_share, *, wanted, int threads,
 ):
-    cdef Task task
-    task.forward, task.closing, task.has_copepodid = True, False, False
+    cdef Options options = Options(
+        forward=True, closing=False, has_copepodid=False, copepodid_age=NAN
+    )
     given = [
         growth_rate, lifespan, population_growth, egg_weight, size_exponent, base_mortality,
         early_survival, female_share, size_coefficient, 0.0,
     ]
-    return _run(&task, given, wanted, threads)
+    return solve(_run_job, &options, given, ESTIMATES, wanted, JOB, threads)

@@ -1,19 +1,12 @@
 """The mortality at which a female just replaces herself: the root of R0 = (m / b) exp(-k b D)."""
 
-import numpy as np
-
-from ..arrays.operands import line_up
-
-from cython.parallel cimport prange
 from libc.math cimport NAN, fabs, log
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from .lambert_guess cimport rough_lambert, rough_log, shifted
-from ..simd.operand_blocks cimport Operand, address_if_wanted, describe, load
-from ..simd.vector_math cimport (
-    exp_reduced, in_ptr, is_sampled, jobs_at_once, log_positive, out_ptr, vectorised,
-)
+from .records cimport Task, load, solve
+from ..simd.vector_math cimport exp_reduced, in_ptr, is_sampled, log_positive, out_ptr, vectorised
 
 cpdef enum:
     MISSING_INPUT = 1
@@ -40,15 +33,15 @@ cdef struct Regression:
     double coldest, warmest, lightest, heaviest
     double coldest_possible, warmest_possible
 
-cdef struct Task:
-    Operand[INPUTS] inputs
+cdef enum:
+    MORTALITY, EGG_MORTALITY, DEVELOPMENT_TIME
+
+ESTIMATES = "mortality", "egg_mortality", "development_time"
+
+cdef struct Options:
     Regression regression
     bint has_regression, has_development
     double least_r0, most_r0
-    double* mortality
-    double* egg_mortality
-    double* development
-    int32_t* status
 
 # What changes only with the settings and the spawning type, and so is seldom worked out again.
 cdef struct Settings:
@@ -62,10 +55,10 @@ cdef inline int32_t _unless_positive(double x) noexcept nogil:
 
 
 cdef inline void _read_settings(
-    const Task* task, in_ptr r0, in_ptr factor, in_ptr share, Py_ssize_t count, Settings* out
+    Options options, in_ptr r0, in_ptr factor, in_ptr share, Py_ssize_t count, Settings* out
 ) noexcept nogil:
     cdef Py_ssize_t j
-    cdef double held, least = task.least_r0, most = task.most_r0
+    cdef double held, least = options.least_r0, most = options.most_r0
     cdef int32_t flag
     for j in range(count):
         held = least if r0[j] < least else r0[j]
@@ -201,7 +194,14 @@ cdef inline void _solve(
                 mortality[j] = _newton(z[j]) / span[j]
 
 
+cdef inline double* _output(
+    const Task* task, int which, Py_ssize_t start, double* spare
+) noexcept nogil:
+    return task.outputs[which] + start if task.outputs[which] else spare
+
+
 cdef vectorised _run_job(const Task* task, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef Options options = (<const Options*>task.options)[0]
     cdef double[INPUTS][BLOCK] buffers
     cdef const double* values[INPUTS]
     cdef bint[INPUTS] fresh
@@ -222,35 +222,35 @@ cdef vectorised _run_job(const Task* task, Py_ssize_t first, Py_ssize_t stop) no
         new_settings = fresh[<int>R0] or fresh[<int>EGG_FACTOR] or fresh[<int>HATCHING_SHARE]
         if new_settings:
             _read_settings(
-                task, values[<int>R0], values[<int>EGG_FACTOR], values[<int>HATCHING_SHARE], count,
-                &settings,
+                options, values[<int>R0], values[<int>EGG_FACTOR], values[<int>HATCHING_SHARE],
+                count, &settings,
             )
         if new_settings or fresh[<int>SPAWNING]:
             _read_spawning(values[<int>SPAWNING], count, &settings)
         days = values[<int>DEVELOPMENT]
-        if task.has_regression:
-            estimated = task.development + start if task.development else &spare_days[0]
+        if options.has_regression:
+            estimated = _output(task, DEVELOPMENT_TIME, start, spare_days)
             if fresh[<int>WEIGHT]:
                 _weight_terms(
-                    task.regression, values[<int>WEIGHT], count, weight_term, weight_flags
+                    options.regression, values[<int>WEIGHT], count, weight_term, weight_flags
                 )
             _regress(
-                task.regression, values[<int>TEMPERATURE], weight_term, weight_flags, count,
+                options.regression, values[<int>TEMPERATURE], weight_term, weight_flags, count,
                 estimated, day_flags,
             )
-            if task.has_development:
+            if options.has_development:
                 _prefer_given(days, count, estimated, day_flags)
             days = estimated
         elif fresh[<int>DEVELOPMENT]:
             for j in range(count):
                 day_flags[j] = _unless_positive(days[j])
-        rates = task.mortality + start if task.mortality else &spare_rates[0]
+        rates = _output(task, MORTALITY, start, spare_rates)
         _solve(
             values[<int>FECUNDITY], days, day_flags, &settings, count, rates,
-            task.status + start if task.status else &spare_status[0],
+            <int32_t*>task.status + start if task.status else &spare_status[0],
         )
-        for j in range(count if task.egg_mortality else 0):
-            task.egg_mortality[start + j] = rates[j] * settings.factor[j]
+        for j in range(count if task.outputs[<int>EGG_MORTALITY] else 0):
+            task.outputs[<int>EGG_MORTALITY][start + j] = rates[j] * settings.factor[j]
         start += count
     return 0
 
@@ -259,33 +259,13 @@ def replacement_mortality(
     fecundity, development, temperature, weight, spawning, r0, egg_factor, hatching_share,
     *, regression, r0_limits, wanted, int threads,
 ):
-    cdef Task task
-    cdef Py_ssize_t job, size, jobs, i
-    memset(&task, 0, sizeof(Task))
-    task.has_development, task.has_regression = development is not None, regression is not None
-    task.least_r0, task.most_r0 = r0_limits
-    if task.has_regression:
-        task.regression = regression
+    cdef Options options
+    options.has_development = development is not None
+    options.has_regression = regression is not None
+    options.least_r0, options.most_r0 = r0_limits
+    if options.has_regression:
+        options.regression = regression
     given = [fecundity, development, temperature, weight, spawning, r0, egg_factor, hatching_share]
-    names = [name for name in wanted if name != "development_time" or task.has_regression]
-    views, flat, outputs = line_up(
-        [np.nan if x is None else x for x in given],
-        [np.int32 if name == "status" else np.float64 for name in names],
-    )
-    outputs, size = dict(zip(names, outputs)), flat[0].size
-    if size == 0:
-        return outputs
-    for i in range(INPUTS):
-        describe(&task.inputs[i], views[i])
-    task.mortality = <double*>address_if_wanted(outputs, "mortality")
-    task.egg_mortality = <double*>address_if_wanted(outputs, "egg_mortality")
-    task.development = <double*>address_if_wanted(outputs, "development_time")
-    task.status = <int32_t*>address_if_wanted(outputs, "status")
-    jobs = (size + JOB - 1) // JOB
-    threads = min(threads, jobs)
-    for job in prange(
-        jobs, nogil=True, num_threads=threads, schedule="dynamic",
-        chunksize=jobs_at_once(jobs, threads),
-    ):
-        _run_job(&task, job * JOB, min(size, (job + 1) * JOB))
-    return outputs
+    given = [NAN if x is None else x for x in given]
+    wanted = [name for name in wanted if name != "development_time" or options.has_regression]
+    return solve(_run_job, &options, given, ESTIMATES, wanted, JOB, threads)

@@ -4,18 +4,17 @@ Each takes Newton steps on a block of records at once. A record stops moving onc
 so its root does not depend on its neighbours, on chunking or on the thread count.
 """
 
-import numpy as np
-
-from cython.parallel cimport prange
 from libc.math cimport NAN, fabs, sqrt
+from libc.string cimport memcpy
 
+from .records cimport Task, load_all, solve
 from ..simd.vector_math cimport in_ptr, out_ptr, vectorised, vexp, vexpm1, vlog
 
 cdef enum:
     BLOCK = 32
     MOST_ARGUMENTS = 8
     MOST_STEPS = 200
-    RECORDS_PER_THREAD = 4096
+    JOB = 4096
 
 cdef enum Problem:
     STAGE_RATIO
@@ -155,54 +154,27 @@ cdef inline bint _any(const double* moving) noexcept nogil:
     return count > 0
 
 
-cdef void _solve_block(
-    Problem problem, const double** columns, const Py_ssize_t* steps, Py_ssize_t count,
-    Py_ssize_t start, Py_ssize_t width, double* out,
-) noexcept nogil:
+cdef int _run_job(const Task* task, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef Problem problem = (<const Problem*>task.options)[0]
     cdef double[MOST_ARGUMENTS * BLOCK] given
     cdef double[BLOCK] root
-    cdef Py_ssize_t j, k
-    for k in range(count):
-        for j in range(width):
-            given[k * BLOCK + j] = columns[k][(start + j) * steps[k]]
-        for j in range(width, BLOCK):
-            given[k * BLOCK + j] = NAN
-    if problem == STAGE_RATIO:
-        _stage_ratio(given, root)
-    elif problem == EULER_LOTKA:
-        _euler_lotka(given, root)
-    else:
-        _on_schedule(given, problem == PEAK, root)
-    for j in range(width):
-        out[start + j] = root[j]
+    cdef Py_ssize_t start = first, count
+    while start < stop:
+        count = min(<Py_ssize_t>BLOCK, stop - start)
+        load_all(task, start, count, BLOCK, start == first, given)
+        if problem == STAGE_RATIO:
+            _stage_ratio(given, root)
+        elif problem == EULER_LOTKA:
+            _euler_lotka(given, root)
+        else:
+            _on_schedule(given, problem == PEAK, root)
+        memcpy(task.outputs[0] + start, root, 8 * count)
+        start += count
+    return 0
 
 
 cdef _solve(Problem problem, tuple arguments, int threads):
-    cdef const double* columns[MOST_ARGUMENTS]
-    cdef Py_ssize_t[MOST_ARGUMENTS] steps
-    cdef const double[::1] column
-    roots = np.empty(np.broadcast(*arguments).shape)
-    cdef Py_ssize_t size = roots.size, count = len(arguments), block, k
-    if size == 0:
-        return roots
-    cdef double[::1] out = roots.reshape(-1)
-    kept = []
-    for k in range(count):
-        values = np.asarray(arguments[k])
-        steps[k] = values.size > 1
-        whole = np.broadcast_to(values, roots.shape) if steps[k] else values
-        kept.append(np.require(whole, np.float64, "CA").reshape(-1))
-        column = kept[k]
-        columns[k] = &column[0]
-    threads = min(threads, 1 + size // RECORDS_PER_THREAD)
-    for block in prange(
-        (size + BLOCK - 1) // BLOCK, nogil=True, num_threads=threads, schedule="static"
-    ):
-        _solve_block(
-            problem, columns, steps, count, block * BLOCK,
-            min(<Py_ssize_t>BLOCK, size - block * BLOCK), &out[0],
-        )
-    return roots
+    return solve(_run_job, &problem, arguments, ["root"], ["root"], JOB, threads)["root"]
 
 
 def stage_ratio_root(ratio, first, second, int threads):
