@@ -1,37 +1,39 @@
 """Choosing the figure that suits a result."""
 
-import importlib
 import inspect
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from copepodx._core import CALL, CallError, recorded_options
+from copepodx.plot import _fecundity, _mating, _population
+from copepodx.plot._style import styled
+from copepodx.plot.cohort import _cohort, _production_rate
 from copepodx.plot.maps import draw_map, is_mapped
+from copepodx.plot.mortality import _from_eggs, _from_size_at_maturity, _from_stage_ratio
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-# The module whose ``draw`` suits the result of each call.
-FIGURES = {
-    "fit_population": "dynamics._population",
-    "fit_cohort": "cohort._cohort",
-    "production": "cohort._cohort",
-    "production_rate": "cohort._production_rate",
-    "mortality.from_fecundity": "mortality._from_fecundity",
-    "mortality.from_regression": "mortality._from_fecundity",
-    "mortality.pelagic_comparison": "mortality._pelagic_comparison",
-    "mortality.from_egg_ratio": "mortality._from_egg_ratio",
-    "mortality.from_size_at_maturity": "mortality._from_size_at_maturity",
-    "mortality.from_stage_ratio": "mortality._from_stage_ratio",
-    "mortality.from_realised_fecundity": "mortality._inverted_schedule",
-    "mortality.from_prereproductive_share": "mortality._inverted_schedule",
-    "mating.mate_limitation": "mating._mate_limitation",
-    "mating.two_sex_model": "mating._two_sex_model",
+FIGURES: dict[Any, Callable[..., Figure]] = {
+    "fit_population": _population.draw,
+    "fit_cohort": _cohort.draw,
+    "production": _cohort.draw,
+    "production_rate": _production_rate.draw,
+    "mortality.from_fecundity": _from_eggs.draw_fecundity,
+    "mortality.from_regression": _from_eggs.draw_fecundity,
+    "mortality.pelagic_comparison": _from_eggs.draw_pelagic_comparison,
+    "mortality.from_egg_ratio": _from_eggs.draw_egg_ratio,
+    "mortality.from_size_at_maturity": _from_size_at_maturity.draw,
+    "mortality.from_stage_ratio": _from_stage_ratio.draw,
+    "mortality.from_realised_fecundity": _fecundity.draw_female_mortality,
+    "mortality.from_prereproductive_share": _fecundity.draw_female_mortality,
+    "mating.mate_limitation": _mating.draw_mate_limitation,
+    "mating.two_sex_model": _mating.draw_two_sex_model,
 }
 
 
-def result(result: xr.Dataset, **options: Any) -> "Figure":
+@styled
+def result(result: xr.Dataset, **options: Any) -> Figure:
     """Draw the figure that suits a result. ``result.copepod.plot()`` is the same.
 
     Parameters
@@ -59,10 +61,8 @@ def result(result: xr.Dataset, **options: Any) -> "Figure":
     if call not in FIGURES:
         what = f"A result of {call}" if call else "This Dataset is no result of copepodx, and"
         raise CallError(f"{what} has no figure. Draw its variables with xarray's .plot().")
-    draw = importlib.import_module(f"copepodx.plot.{FIGURES[call]}").draw
-    if is_mapped(result, options):
-        draw = draw_map
-    elif options.get("kind") == "series" and "kind" not in inspect.signature(draw).parameters:
+    draw = draw_map if is_mapped(result, options) else FIGURES[call]
+    if options.get("kind") == "series" and draw is not _cohort.draw:  # it only means "no map"
         del options["kind"]
     try:
         inspect.signature(draw).bind(result, **options)
@@ -70,7 +70,7 @@ def result(result: xr.Dataset, **options: Any) -> "Figure":
         known = ", ".join(list(inspect.signature(draw).parameters)[1:]) or "none"
         raise CallError(f"The figure of {call} {error}. Its options: {known}.") from None
     try:
-        figure: Figure = draw(result, **options)
+        return draw(result, **options)
     except KeyError:
         if recorded_options(result).get("outputs") is None:
             raise
@@ -78,4 +78,3 @@ def result(result: xr.Dataset, **options: Any) -> "Figure":
             "This result was made with outputs=, and lacks variables that its figure needs. Repeat "
             "the call without outputs."
         ) from None
-    return figure

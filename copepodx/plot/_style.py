@@ -1,21 +1,23 @@
-"""The look that all figures share."""
+"""The look that all figures share, their labels, and saving them."""
 
-import contextlib
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-import numpy as np
+import matplotlib as mpl
+import matplotlib.pyplot as plt
 import xarray as xr
+from cycler import cycler
+from matplotlib.figure import Figure
 
-from copepodx._rounding import rounded
+from copepodx._core import CallError
+from copepodx.io.write import atomic_path
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
+FORMATS = (".png", ".pdf", ".svg")
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PER_DAY = "d\u207b\u00b9"
+_TRUETYPE = 42
 _SUPERSCRIPTS = str.maketrans(
     "-0123456789", "\u207b\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"
 )
@@ -25,33 +27,39 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "legend.fontsize": 8,
     "date.converter": "concise",
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 8),
 }
+# The decorator of every function through which a figure is asked for.
+styled = mpl.rc_context(_SETTINGS)
 
 
-@contextlib.contextmanager
-def new_figure(width: float, height: float) -> Iterator["Figure"]:
-    """A figure, in inches, to draw on inside the block.
+class ForPrint(Figure):
+    """Embeds TrueType fonts in PDF and PostScript, where Matplotlib's default is Type 3.
+
+    That setting is read when a figure is saved, which is after our own settings have ended.
+    """
+
+    def savefig(self, *args: Any, **keywords: Any) -> None:
+        with mpl.rc_context({"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE}):
+            super().savefig(*args, **keywords)
+
+
+def new_figure(
+    width: float, height: float, rows: int = 1, columns: int = 1, **grid: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure, in inches, and its panels row by row.
 
     pyplot does not hold it, so a notebook shows it once, as the value of a cell, and a batch of
     figures does not pile up in memory.
     """
-    import matplotlib as mpl
-    import matplotlib.pyplot as plt
-    from cycler import cycler
-
-    from copepodx.plot._for_print import ForPrint
-
-    with mpl.rc_context({**_SETTINGS, "axes.prop_cycle": cycler(color=COLOURS)}):
-        figure = plt.figure(figsize=(width, height), layout="constrained", FigureClass=ForPrint)
-        try:
-            yield figure
-        finally:
-            plt.close(figure)
+    figure = plt.figure(figsize=(width, height), layout="constrained", FigureClass=ForPrint)
+    plt.close(figure)
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat) if rows else []
 
 
 def literal(label: object) -> str:
@@ -72,27 +80,16 @@ def axis_label(title: str, values: xr.DataArray) -> str:
     return title if units == "1" else f"{title} ({literal(pretty_units(units))})"
 
 
-def root_axis(ax: "Axes", top: float, ticks: int = 2) -> None:
-    """Put the y axis on a square-root scale up to ``top``, with this many round ticks above 0."""
-    from matplotlib.ticker import NullLocator
-
-    top = top if top > 0 else 1.0
-    ax.set_yscale("function", functions=(_root, _square))
-    ax.set_ylim(-4e-4 * top, top)  # so that a count of zero is not cut in half
-    decade = 10 ** np.floor(np.log10(top) - 1e-12)  # the logarithm may round up to a whole number
-    choices = np.outer(decade * np.array([0.001, 0.01, 0.1, 1]), [1, 2, 5]).ravel()
-    highest = np.floor(top / decade) * decade
-    # Round numbers that fall about evenly on the root scale.
-    even = highest * (np.arange(1, ticks) / ticks) ** 2
-    lower = choices[abs(np.log(choices / even[:, None])).argmin(1)]
-    values = np.unique([0, *lower, highest])
-    ax.set_yticks(values, [rounded(value) for value in values])
-    ax.yaxis.set_minor_locator(NullLocator())
+def check_figure_path(target: Path) -> None:
+    """Refuse a file name whose ending is no figure format."""
+    if target.suffix.lower() not in FORMATS:
+        raise CallError(
+            f"The format of {target.name!r} is not known. End it in {', '.join(FORMATS)}."
+        )
 
 
-def _root(values: Any) -> Any:
-    return np.sign(values) * np.sqrt(abs(values))
-
-
-def _square(values: Any) -> Any:
-    return values * abs(values)
+def save_figure(figure: Figure, target: Path) -> None:
+    """Write the figure, whole or not at all."""
+    check_figure_path(target)
+    with atomic_path(target) as partial:
+        figure.savefig(partial, format=target.suffix[1:].lower(), dpi=200)

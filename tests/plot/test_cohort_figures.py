@@ -68,6 +68,15 @@ def test_overlapping_cohorts_on_a_model_calendar(kind):
     assert len(drawn(result, kind=kind).axes) == {"series": 3, "cohorts": 2, "overview": 3}[kind]
 
 
+def test_a_result_with_few_outputs_is_drawn_or_says_what_it_lacks():
+    survey = noisy(exact(), series=3)
+    result = cx.production(survey, WEIGHTS, outputs="mortality")
+    (ax,) = drawn(result).axes
+    assert sorted(y for line in ax.lines for y in line.get_ydata()) == sorted(result.mortality)
+    with pytest.raises(cx.CopepodxError, match="without outputs"):
+        drawn(cx.production(survey, WEIGHTS, outputs="recruits"))
+
+
 def test_a_grid_gives_maps():
     grid = noisy(exact(), series=120).coarsen(series=12).construct(series=("lat", "lon"))
     result = cx.production(grid, WEIGHTS, detail="totals")

@@ -31,6 +31,13 @@ def test_records_beside_the_published_lines():
     assert figure.get_supxlabel() == "No estimate for 1 of 5 records."
 
 
+def test_a_single_record_lies_within_its_figure():
+    figure = cx.mortality.from_fecundity(10, development_time=25, spawning="sac").copepod.plot()
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_xlim()
+    assert low < 9 < 11 < high
+
+
 def test_a_field_is_a_map_and_a_large_result_is_thinned():
     t = xr.DataArray(np.linspace(0, 28, 30_000).reshape(200, 150), dims=("lon", "lat"))
     result = cx.mortality.from_fecundity(10, temperature=t, weight=10, spawning="sac")

@@ -108,6 +108,7 @@ def test_stations_are_mapped_only_on_request(grid):
 def test_one_region_or_another_kind_gets_the_figure_of_the_method(population):
     assert is_mapped(population, {})
     assert not is_mapped(population, {"kind": "production"})
+    assert drawn(population, kind="series").axes[0].get_ylabel().startswith("Production")
     assert not is_mapped(population.isel(region=[0]), {})
     assert not is_mapped(population.isel(region=0), {})
 

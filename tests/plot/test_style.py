@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import copepodx as cx
-from copepodx.plot._style import root_axis
+from copepodx.plot._axes import root_axis
 
 
 @pytest.fixture(scope="module")

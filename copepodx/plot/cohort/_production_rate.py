@@ -1,31 +1,28 @@
 """The figure of `copepodx.production_rate`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
+from matplotlib.figure import Figure
 
-from copepodx.plot._samples import draw_series, selected
+from copepodx.plot._marks import draw_series, selected
 from copepodx.plot._style import axis_label, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PANELS = {"production_rate": "Production", "biomass": "Biomass", "daily_pb": "P/B"}
 
 
-def draw(result: xr.Dataset, **selection: Any) -> "Figure":
+def draw(result: xr.Dataset, **selection: Any) -> Figure:
     """Production, biomass and their ratio, sample by sample; ``dimension=label`` picks series."""
     result = selected(result, selection)
-    with new_figure(6.5, 6) as figure:
-        panels = figure.subplots(len(_PANELS), sharex=True)
-        for axes, (name, title) in zip(panels, _PANELS.items(), strict=True):
-            draw_series(axes, result[name], result["status"])
-            axes.set_ylabel(axis_label(title, result[name]))
-            axes.set_ylim(bottom=None if (result[name] < 0).any() else 0)
-            axes.label_outer()
-            if axes is not panels[0]:
-                axes.set_title("", loc="right")
-            if axes is not panels[0] and axes.get_legend():
-                axes.get_legend().remove()
-        figure.align_ylabels()
+    figure, panels = new_figure(6.5, 6, len(_PANELS), sharex=True)
+    for axes, (name, title) in zip(panels, _PANELS.items(), strict=True):
+        draw_series(axes, result[name], result["status"])
+        axes.set_ylabel(axis_label(title, result[name]))
+        axes.set_ylim(bottom=None if (result[name] < 0).any() else 0)
+        axes.label_outer()
+        if axes is not panels[0]:
+            axes.set_title("", loc="right")
+        if axes is not panels[0] and axes.get_legend():
+            axes.get_legend().remove()
+    figure.align_ylabels()
     return figure

@@ -4,21 +4,21 @@ import functools
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from copepodx._core import POOLING, Floats
 from copepodx.plot._style import literal
 from copepodx.survey.pooling import BOUNDS, OUTLINE, position_names
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.path import Path
-
-HATCH = "////"
 NO_VALUE = "0.82"
 _MOST_NAMES = 12
 _MOST_OUTLINED = 2000
@@ -30,13 +30,14 @@ class Places:
 
     ``x`` and ``y`` are their centres; longitudes run on across the date line. Regions have
     ``outlines``, and a grid has the ``corners`` of its cells. Anything else is drawn as points.
+    ``order`` sorts a grid's values into the order of its cells.
     """
 
     dims: tuple[Hashable, ...]
     x: Floats
     y: Floats
     axis_names: tuple[str, str] | None = None
-    outlines: "list[Path] | None" = None
+    outlines: list[Path] | None = None
     corners: tuple[Floats, Floats] | None = None
     names: list[str] | None = None
     order: dict[Hashable, NDArray[np.intp]] | None = None
@@ -64,18 +65,12 @@ class Places:
         """How much longer a degree of latitude is than one of longitude, in the map's middle."""
         return 1 / max(float(np.cos(np.radians(np.mean(self.extent[2:])))), 0.1)
 
-    def draw(self, ax: "Axes", values: xr.DataArray, flagged: xr.DataArray, **colours: Any) -> Any:
+    def draw(self, ax: Axes, shown: Floats, marked: NDArray[np.bool_], **colours: Any) -> Any:
         """Colour the places by their values, and mark those that are flagged."""
-        shown, marked = (
-            each.isel(self.order or {}).transpose(*self.dims).values for each in (values, flagged)
-        )
-        marked = marked & np.isfinite(shown)
         if self.corners is not None:
             artist: Any = ax.pcolormesh(*self.corners, shown, rasterized=True, **colours)
             _hatch(ax, [_cells_as_path(self.corners, marked)] if marked.any() else [])
         elif self.outlines is not None:
-            from matplotlib.collections import PathCollection
-
             width = 0.4 if len(self.outlines) <= _MOST_OUTLINED else 0
             artist = PathCollection(
                 self.outlines, array=shown, edgecolors="white", linewidths=width, **colours
@@ -93,9 +88,7 @@ class Places:
         self._frame(ax)
         return artist
 
-    def _frame(self, ax: "Axes") -> None:
-        from matplotlib.ticker import FuncFormatter, MaxNLocator
-
+    def _frame(self, ax: Axes) -> None:
         left, right, bottom, top = self.extent
         ax.set(xlim=(left, right), ylim=(bottom, top))
         ax.spines[:].set_visible(True)
@@ -106,7 +99,7 @@ class Places:
         for axis, sides, span in ((ax.xaxis, "EW", right - left), (ax.yaxis, "NS", top - bottom)):
             steps = [1, 1.5, 2, 3, 6, 9, 10] if span > 60 else [1, 2, 5, 10]
             axis.set_major_locator(MaxNLocator(4, steps=steps))
-            axis.set_major_formatter(FuncFormatter(functools.partial(_degree_text, sides)))
+            axis.set_major_formatter(functools.partial(_degree_text, sides))
         ax.tick_params(labelsize=8)
         ax.grid(color="0.9", linewidth=0.5)
         ax.set_axisbelow(True)
@@ -157,8 +150,6 @@ def _plain_grid(result: xr.Dataset) -> Places | None:
 
 
 def _regions(result: xr.Dataset, dims: tuple[Hashable, ...], x: Floats, y: Floats) -> Places:
-    from matplotlib.path import Path
-
     west, east, south, north = (result[name].values for name in BOUNDS)
     texts = result[OUTLINE].values if OUTLINE in result.coords else [""] * len(x)
     shifts, outlines = _turns(west, east), []
@@ -199,20 +190,15 @@ def _corners(centres: Floats) -> Floats:
     return np.asarray((wider[1:, 1:] + wider[1:, :-1] + wider[:-1, 1:] + wider[:-1, :-1]) / 4)
 
 
-def _cells_as_path(corners: tuple[Floats, Floats], chosen: NDArray[np.bool_]) -> "Path":
-    from matplotlib.path import Path
-
+def _cells_as_path(corners: tuple[Floats, Floats], chosen: NDArray[np.bool_]) -> Path:
     rows, columns = (index[:, None] for index in np.nonzero(chosen))
     at = rows + np.array([0, 0, 1, 1]), columns + np.array([0, 1, 1, 0])
     return Path.make_compound_path_from_polys(np.stack([each[at] for each in corners], axis=-1))
 
 
-def _hatch(ax: "Axes", paths: "list[Path]") -> None:
+def _hatch(ax: Axes, paths: list[Path]) -> None:
     """Hatch in white and in black, so that it shows on any colour."""
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
-
-    for colour, hatch in (("white", HATCH), ("black", HATCH.replace("/", "\\"))) if paths else ():
+    for colour, hatch in (("white", "/" * 4), ("black", "\\" * 4)) if paths else ():
         whole = Path.make_compound_path(*paths)
         ax.add_artist(PathPatch(whole, fill=False, hatch=hatch, edgecolor=colour, linewidth=0))
 

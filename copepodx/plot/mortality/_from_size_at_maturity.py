@@ -1,32 +1,30 @@
 """The figures of `copepodx.mortality.from_size_at_maturity`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from copepodx._core import CallError, convert
-from copepodx.plot._records import (
-    PER_DAY,
-    draw_map,
-    note_omissions,
-    places_on_axis,
-    record_columns,
+from copepodx.plot._axes import places_on_axis
+from copepodx.plot._style import COLOURS, PER_DAY, literal, new_figure, styled
+from copepodx.plot.mortality._records import (
+    draw_field,
+    records_to_draw,
     require_estimates,
+    with_note,
 )
-from copepodx.plot._style import COLOURS, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MARKERS = "os^Dv<"
 _MOST_IN_A_SERIES = 200
-_ADULT_LABEL = f"Adult mortality ({PER_DAY})"
+_GROWTH = f"Growth rate \u03b1 ({PER_DAY})"
+_PANELS = {"mortality": "Adult mortality", "copepodid_mortality": "Copepodid mortality"}
 
 
-def draw(result: xr.Dataset, *, observed: xr.Dataset | xr.DataArray | None = None) -> "Figure":
+def draw(result: xr.Dataset, *, observed: xr.Dataset | xr.DataArray | None = None) -> Figure:
     """A sensitivity surface, the cohorts in their order, or many cohorts against growth rate.
 
     ``observed`` is as in `seasonal_mortality`.
@@ -37,29 +35,26 @@ def draw(result: xr.Dataset, *, observed: xr.Dataset | xr.DataArray | None = Non
         return _surface(result.squeeze())
     if rate.ndim == 2 and short:
         dim = "size_exponent" if "size_exponent" in short else short[0]
-        labels = [_series_label(dim, value) for value in rate[dim].values]
-        return seasonal_mortality(
-            {x: result.isel({dim: i}) for i, x in enumerate(labels)}, observed
-        )
+        series = {
+            _series_label(dim, x): result.isel({dim: i}) for i, x in enumerate(rate[dim].data)
+        }
+        return seasonal_mortality(series, observed)
     if observed is not None or (rate.ndim < 2 and rate.size <= _MOST_IN_A_SERIES):
         return seasonal_mortality(result, observed)
-    with new_figure(5.6, 3.8) as figure:
-        if rate.ndim == 2:
-            draw_map(figure, rate, "Adult mortality")
-            return figure
-        columns = record_columns(result, ["growth_rate", "mortality"])
-        drawn = require_estimates(columns["mortality"])
-        axes = figure.subplots()
-        axes.plot(*columns.values(), "o", ms=2, mew=0, alpha=0.5, rasterized=True)
-        axes.set(xlabel=f"Growth rate \u03b1 ({PER_DAY})", ylabel=_ADULT_LABEL)
-        note_omissions(figure, result, drawn)
-    return figure
+    if rate.ndim == 2:
+        return draw_field(rate, "Adult mortality")
+    columns, note = records_to_draw(result, ["growth_rate", "mortality"])
+    figure, (axes,) = new_figure(5.6, 3.8)
+    axes.plot(*columns.values(), "o", ms=2, mew=0, alpha=0.5, rasterized=True)
+    axes.set(xlabel=_GROWTH, ylabel=f"Adult mortality ({PER_DAY})")
+    return with_note(figure, note)
 
 
+@styled
 def seasonal_mortality(
     predicted: xr.Dataset | Mapping[str, xr.Dataset],
     observed: xr.Dataset | xr.DataArray | None = None,
-) -> "Figure":
+) -> Figure:
     """Mortality predicted from size at maturity beside that observed, through the seasons.
 
     This is Fig. 1 of Myers and Runge (1983). Copepodids get a panel of their own where their
@@ -88,35 +83,27 @@ def seasonal_mortality(
     rates = np.concatenate([[], *(result["mortality"].values for result in series.values())])
     require_estimates(rates)
     sized = any((r["copepodid_mortality"] < r["mortality"]).any() for r in series.values())
-    with new_figure(6.6, 5.2 if sized else 3.6) as figure:
-        panels = figure.subplots(
-            1 + sized, sharex=True, squeeze=False, height_ratios=[3, 2][: 1 + sized]
-        )[:, 0]
-        for i, (label, result) in enumerate(series.items()):
-            rate = result["mortality"]
-            x = places_on_axis(panels[-1], rate[rate.dims[0]])
-            joined = rate.dims[0] in rate.coords and rate[rate.dims[0]].dtype.kind in "fiuM"
-            order, colour = np.argsort(x), COLOURS[i % len(_MARKERS)]
-            style = _MARKERS[i % len(_MARKERS)] + "-" * joined
-            ends = result["mortality_lower"], result["mortality_upper"]
-            panels[0].vlines(x, *ends, color=colour, lw=1)
-            for axes, name in zip(panels, ("mortality", "copepodid_mortality"), strict=False):
-                y = result[name].values[order]
-                axes.plot(x[order], y, style, color=colour, ms=4, lw=1, label=literal(label))
-        if observed is not None:
-            _draw_observed(panels[0], observed, rate)
-        for axes, label in zip(
-            panels, (_ADULT_LABEL, f"Copepodid mortality ({PER_DAY})"), strict=False
-        ):
-            low, high = axes.get_ylim()
-            axes.set(ylabel=label, ylim=(min(0, low), high + 0.05 * abs(high)))
-        handles, entries = panels[0].get_legend_handles_labels()
-        if len(entries) > 1:
-            figure.legend(handles, entries, loc="outside upper left", ncols=4)
-        if missing := int(np.isnan(rates).sum()):
-            note = f"No estimate for {missing} of {rates.size} points."
-            figure.supxlabel(note, x=0.99, ha="right", fontsize=7, color="0.35")
-    return figure
+    grid = {"sharex": True, "height_ratios": [3, 2][: 1 + sized]}
+    figure, panels = new_figure(6.6, 5.2 if sized else 3.6, 1 + sized, 1, **grid)
+    for i, (label, result) in enumerate(series.items()):
+        rate = result["mortality"]
+        along = rate[rate.dims[0]]
+        x, colour = places_on_axis(panels[-1].xaxis, along), COLOURS[i % len(_MARKERS)]
+        is_joined = along.name in rate.coords and along.dtype.kind in "fiuM"
+        order, style = np.argsort(x), _MARKERS[i % len(_MARKERS)] + "-" * is_joined
+        panels[0].vlines(x, result["mortality_lower"], result["mortality_upper"], colour, lw=1)
+        for axes, name in zip(panels, _PANELS, strict=False):
+            y = result[name].values[order]
+            axes.plot(x[order], y, style, color=colour, ms=4, lw=1, label=literal(label))
+    if observed is not None:
+        _draw_observed(panels[0], observed, rate)
+    for axes, title in zip(panels, _PANELS.values(), strict=False):
+        low, high = axes.get_ylim()
+        axes.set(ylabel=f"{title} ({PER_DAY})", ylim=(min(0, low), high + 0.05 * abs(high)))
+    if len(series) > 1 or observed is not None:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
+    missing = int(np.isnan(rates).sum())
+    return with_note(figure, f"No estimate for {missing} of {rates.size} points." * bool(missing))
 
 
 def _series_label(dim: object, value: Any) -> str:
@@ -141,7 +128,7 @@ def _as_series(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _draw_observed(axes: "Axes", observed: xr.Dataset | xr.DataArray, rate: xr.DataArray) -> None:
+def _draw_observed(axes: Axes, observed: xr.Dataset | xr.DataArray, rate: xr.DataArray) -> None:
     dim = rate.dims[0]
     values = observed.get("mortality") if isinstance(observed, xr.Dataset) else observed
     if (
@@ -160,22 +147,15 @@ def _draw_observed(axes: "Axes", observed: xr.Dataset | xr.DataArray, rate: xr.D
     axes.plot(x, y, "o", color="black", mfc="white", ms=5, label="Observed")
 
 
-def _surface(result: xr.Dataset) -> "Figure":
+def _surface(result: xr.Dataset) -> Figure:
     """Fig. 3: contours of finite mortality over growth rate and lifespan."""
     rate = result["finite_mortality"].transpose("lifespan", "growth_rate")
     require_estimates(rate.values)
-    with new_figure(5.0, 3.9) as figure:
-        axes = figure.subplots()
-        lines = axes.contour(
-            rate["growth_rate"], rate["lifespan"], rate, 8, colors=COLOURS[0], linewidths=1
-        )
-        axes.clabel(lines, fmt="%g", fontsize=8)
-        if "relative_change" in result:
-            centre = [rate[name].median() for name in ("growth_rate", "lifespan")]
-            axes.plot(*centre, "+", color="black", ms=10)
-        axes.set(
-            xlabel=f"Growth rate \u03b1 ({PER_DAY})",
-            ylabel="Age at senescence (d)",
-            title=f"Finite adult mortality ({PER_DAY})",
-        )
+    figure, (axes,) = new_figure(5.0, 3.9)
+    x, y = rate["growth_rate"], rate["lifespan"]
+    axes.clabel(axes.contour(x, y, rate, 8, colors=COLOURS[0], linewidths=1), fmt="%g", fontsize=8)
+    if "relative_change" in result:
+        axes.plot(x.median(), y.median(), "+", color="black", ms=10)
+    axes.set_title(f"Finite adult mortality ({PER_DAY})")
+    axes.set(xlabel=_GROWTH, ylabel="Age at senescence (d)")
     return figure
