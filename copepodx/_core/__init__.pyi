@@ -1,88 +1,54 @@
-from .arguments import RECORD, Floats, Values, aligned, find_variable, is_lazy, labelled, paired
-from .errors import CallError, CopepodxError, CopepodxWarning, check_interval, require_choice, warn
-from .formula import (
-    Answer,
-    Range,
-    any_sign,
-    check_ranges,
-    coords_for,
-    evaluate,
-    fields_of,
-    filled_out,
-    in_units,
-    positive,
-    solve_records,
-    with_coords,
-)
-from .results import (
-    CALL,
-    INPUT_FILES,
-    OPTIONS,
-    POOLING,
-    READING,
-    carry_origin,
-    chosen_outputs,
-    described,
-    input_files,
-    make_result,
-    recorded_options,
-)
-from .status import Flags, flag_explanations, flag_masks, flag_names
-from .units import MG_PER_UG, conversion, convert, is_quantity, magnitude_in, without_quantity
-from .variables import FILL_THRESHOLD, VARIABLES, attrs_of
-from .version import FORMAT_VERSION, VERSION
-
-__all__ = [
-    "CALL",
-    "FILL_THRESHOLD",
-    "FORMAT_VERSION",
-    "INPUT_FILES",
-    "MG_PER_UG",
-    "OPTIONS",
-    "POOLING",
-    "READING",
-    "RECORD",
-    "VARIABLES",
-    "VERSION",
-    "Answer",
-    "CallError",
-    "CopepodxError",
-    "CopepodxWarning",
-    "Flags",
-    "Floats",
-    "Range",
-    "Values",
-    "aligned",
-    "any_sign",
-    "attrs_of",
-    "carry_origin",
-    "check_interval",
-    "check_ranges",
-    "chosen_outputs",
-    "conversion",
-    "convert",
-    "coords_for",
-    "described",
-    "evaluate",
-    "fields_of",
-    "filled_out",
-    "find_variable",
-    "flag_explanations",
-    "flag_masks",
-    "flag_names",
-    "in_units",
-    "input_files",
-    "is_lazy",
-    "is_quantity",
-    "labelled",
-    "magnitude_in",
-    "make_result",
-    "paired",
-    "positive",
-    "recorded_options",
-    "require_choice",
-    "solve_records",
-    "warn",
-    "with_coords",
-    "without_quantity",
-]
+from .arguments import RECORD as RECORD
+from .arguments import Floats as Floats
+from .arguments import Values as Values
+from .arguments import aligned as aligned
+from .arguments import find_variable as find_variable
+from .arguments import is_lazy as is_lazy
+from .arguments import labelled as labelled
+from .arguments import paired as paired
+from .blocks import apply_along as apply_along
+from .blocks import whole_along as whole_along
+from .errors import CallError as CallError
+from .errors import CopepodxError as CopepodxError
+from .errors import CopepodxWarning as CopepodxWarning
+from .errors import check_interval as check_interval
+from .errors import require_choice as require_choice
+from .errors import warn as warn
+from .formula import Answer as Answer
+from .formula import Range as Range
+from .formula import any_sign as any_sign
+from .formula import check_ranges as check_ranges
+from .formula import coords_for as coords_for
+from .formula import evaluate as evaluate
+from .formula import fields_of as fields_of
+from .formula import filled_out as filled_out
+from .formula import in_units as in_units
+from .formula import positive as positive
+from .formula import solve_records as solve_records
+from .formula import with_coords as with_coords
+from .results import CALL as CALL
+from .results import INPUT_FILES as INPUT_FILES
+from .results import OPTIONS as OPTIONS
+from .results import POOLING as POOLING
+from .results import READING as READING
+from .results import carry_origin as carry_origin
+from .results import chosen_outputs as chosen_outputs
+from .results import described as described
+from .results import input_files as input_files
+from .results import make_result as make_result
+from .results import recorded_options as recorded_options
+from .status import Flags as Flags
+from .status import flag_explanations as flag_explanations
+from .status import flag_masks as flag_masks
+from .status import flag_names as flag_names
+from .units import MG_PER_UG as MG_PER_UG
+from .units import conversion as conversion
+from .units import convert as convert
+from .units import is_quantity as is_quantity
+from .units import magnitude_in as magnitude_in
+from .units import without_quantity as without_quantity
+from .variables import FILL_THRESHOLD as FILL_THRESHOLD
+from .variables import VARIABLES as VARIABLES
+from .variables import attrs_of as attrs_of
+from .version import FORMAT_VERSION as FORMAT_VERSION
+from .version import VERSION as VERSION

@@ -13,7 +13,7 @@ from copepodx._core import (
     CopepodxError,
     Floats,
     Values,
-    filled_out,
+    apply_along,
     make_result,
     require_choice,
     warn,
@@ -28,12 +28,11 @@ from copepodx.survey import (
     PreparedSurvey,
     column_mean,
     gaps_in,
-    layer_bounds,
+    layer_thickness,
     masked,
     prepare,
     standard_label,
     warn_of_last_duration,
-    whole_along,
 )
 from copepodx.traits import SurveyTraits, survey_traits
 
@@ -150,18 +149,18 @@ def production_rate(
         # Each animal in the net stands for those that passed through it too.
         weight, gain = weight / traits.retention, gain / traits.retention
     doubts = trait_status(survey, traits, ProductionRateFlags)
-    rate, biomass, pb, status, staged = _apply(
-        prepared.counts, column_mean(survey, weight), column_mean(survey, gain), doubts
-    )
-    variables = {"production_rate": rate, "biomass": biomass, "daily_pb": pb}
-    if detail != "totals":
-        variables["stage_production_rate"] = staged
+    in_column = prepared.counts, column_mean(survey, weight), column_mean(survey, gain)
+    variables = _production(*in_column, doubts, by_stage=detail != "totals")
+    status = variables.pop("status")
     if detail == "field" and "depth" in survey.variables["abundance"].dims:
-        variables["production_field"] = _apply(_per_volume(survey), weight, gain, doubts)[0]
+        field = _production(_per_volume(survey), weight, gain, doubts)
+        variables["production_field"] = field["production_rate"]
     elif detail == "field" and "depth" not in survey.dims:
         warn("detail='field' gives no production_field, since the survey has no depths.")
     if integrate_time:
-        variables |= sums_over_time(prepared, rate, biomass, status)
+        variables |= sums_over_time(
+            prepared, variables["production_rate"], variables["biomass"], status
+        )
     variables["status"] = variables.pop("status", status)
     result = make_result(
         with_coords(variables, *prepared.labelled),
@@ -214,39 +213,31 @@ def _daily_gain(prepared: PreparedSurvey, weight: xr.Variable, traits: SurveyTra
     warn_of_last_duration(
         prepared.options["durations"], prepared.labels, "that stage has no next weight to grow to"
     )
-    gain: xr.Variable = xr.apply_ufunc(
-        _gain_by_moulting,
-        whole_along(weight, "stage"),
-        whole_along(traits.duration, "stage"),
-        kwargs={"gaps": gaps_in(prepared.labels)},
-        input_core_dims=[["stage"]] * 2,
-        output_core_dims=[["stage"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-    return gain
+    gaps = gaps_in(prepared.labels)
+
+    def by_moulting(weight: Floats, days: Floats) -> dict[str, Floats]:
+        gain = np.diff(weight, append=np.nan) / days
+        gain[..., gaps], gain[..., -1] = np.nan, 0
+        return {"gain": gain}
+
+    inputs = {"weight": weight, "days": traits.duration}
+    return apply_along(["stage"], by_moulting, inputs, {"gain": ["stage"]})["gain"]
 
 
-def _gain_by_moulting(weight: Floats, days: Floats, gaps: list[int]) -> Floats:
-    gain = np.diff(weight) / days[..., :-1]
-    gain[..., gaps] = np.nan
-    return np.concatenate([gain, np.zeros_like(gain[..., :1])], axis=-1)
+def _production(
+    counts: xr.Variable,
+    weight: xr.Variable,
+    gain: xr.Variable,
+    doubts: xr.Variable,
+    by_stage: bool = False,
+) -> dict[str, xr.Variable]:
+    inputs = {"counts": counts, "weight": weight, "gain": gain, "of_traits": doubts}
+    totals = dict.fromkeys(["production_rate", "biomass", "daily_pb", "status"], ())
+    staged = {"stage_production_rate": ("stage",)} if by_stage else {}
+    return apply_along(["stage"], _sum_stages, inputs, {**totals, **staged})
 
 
-def _apply(*by_stage: xr.Variable) -> tuple[xr.Variable, ...]:
-    outputs: tuple[xr.Variable, ...] = xr.apply_ufunc(
-        _sum_stages,
-        *(whole_along(values, "stage") for values in by_stage),
-        input_core_dims=[["stage"]] * 4,
-        output_core_dims=[[], [], [], [], ["stage"]],
-        dask="parallelized",
-        output_dtypes=[float, float, float, np.int32, float],
-        keep_attrs=False,
-    )
-    return outputs
-
-
-def _sum_stages(counts: Any, weight: Floats, gain: Floats, of_traits: Any) -> tuple[Any, ...]:
+def _sum_stages(counts: Any, weight: Floats, gain: Floats, of_traits: Any) -> dict[str, Any]:
     flag = ProductionRateFlags
     counts = np.asarray(counts, dtype=float)
     unsampled, negative, caught = ~(counts < FILL_THRESHOLD), counts < 0, counts > 0
@@ -262,19 +253,19 @@ def _sum_stages(counts: Any, weight: Floats, gain: Floats, of_traits: Any) -> tu
     )
     status = np.bitwise_or.reduce(reasons | doubts * (caught & ~unsampled), axis=-1)
     # A stage that is absent needs no weight.
-    staged, mass = (
-        filled_out(np.where(counts == 0, 0, counts * (each * MG_PER_UG)), weight, gain)
-        for each in (gain, weight)
-    )
+    staged, mass = (np.where(counts == 0, 0, counts * (ug * MG_PER_UG)) for ug in (gain, weight))
     rate, biomass = staged.sum(axis=-1), mass.sum(axis=-1)
-    status = status | flag.NO_ANIMALS.where(biomass == 0)
-    return rate, biomass, rate / np.where(biomass > 0, biomass, np.nan), status, staged
+    return {
+        "production_rate": rate,
+        "biomass": biomass,
+        "daily_pb": rate / np.where(biomass > 0, biomass, np.nan),
+        "stage_production_rate": staged,
+        "status": status | flag.NO_ANIMALS.where(biomass == 0),
+    }
 
 
 def _per_volume(survey: xr.Dataset) -> xr.Variable:
     counts = survey.variables["abundance"]
     if counts.attrs["units"] == "m-3":
         return counts
-    thickness = xr.Variable("depth", np.diff(layer_bounds(survey))[:, 0])
-    per_volume: xr.Variable = masked(counts, lambda n: n < FILL_THRESHOLD) / thickness
-    return per_volume
+    return masked(counts, lambda n: n < FILL_THRESHOLD) / layer_thickness(survey)

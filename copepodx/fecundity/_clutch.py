@@ -27,10 +27,15 @@ def clutch_size(
     >>> cx.fecundity.clutch_size([0.725, 0.980]).round(1)
     array([ 8.7, 17.4])
     """
+    return power_of_length("clutch_size", length, coefficient, exponent)
+
+
+def power_of_length(name: str, length: Values, coefficient: Values, exponent: Values) -> Answer:
+    """The variable ``name``, as ``coefficient * length ** exponent`` for a length in mm."""
     given = {"length": length, "coefficient": coefficient, "exponent": exponent}
     check_ranges(given, _SIZE_RANGES)
     return evaluate(
-        "clutch_size",
+        name,
         lambda length, coefficient, exponent: coefficient * length**exponent,
         given,
         _SIZE_RANGES,

@@ -24,7 +24,7 @@ from copepodx._core import (
 )
 from copepodx.mating._demography import REFERENCE, Demography
 from copepodx.mating._population import RANGES, Population, as_population
-from copepodx.survey import ADULT, STAGES, has_layers, layer_bounds, prepare, stage_labels
+from copepodx.survey import ADULT, STAGES, has_layers, layer_thickness, prepare, stage_labels
 
 _RANGES = {
     **RANGES,
@@ -164,16 +164,14 @@ def _adult_counts(survey: xr.Dataset, sexes: str) -> dict[str, xr.Variable]:
 def _thickness(survey: xr.Dataset, given: xr.Variable | None) -> xr.Variable:
     """What the counts are divided by to give animals per cubic metre."""
     counts = survey.variables["abundance"]
-    per_volume, layered = (
-        counts.attrs["units"] == "m-3",
-        "depth" in counts.dims and has_layers(survey),
-    )
+    per_volume = counts.attrs["units"] == "m-3"
+    layered = "depth" in counts.dims and has_layers(survey)
     if given is not None and (per_volume or layered):
         raise CallError("thickness is only for counts in m-2 without depth layers. Leave it out.")
     if per_volume:
         return xr.Variable((), 1.0)
     if layered:
-        return xr.Variable("depth", np.diff(layer_bounds(survey))[:, 0])
+        return layer_thickness(survey)
     if given is None:
         raise CallError(
             "The counts are per square metre, but mating depends on adults per cubic metre. Give "

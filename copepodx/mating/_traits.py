@@ -1,11 +1,9 @@
 """Two parameters of a `Population`, from what is more often measured."""
 
-from copepodx._core import Answer, Floats, Range, Values, any_sign, check_ranges, evaluate, positive
+from copepodx._core import Answer, Floats, Range, Values, check_ranges, evaluate, positive
+from copepodx.fecundity import power_of_length
 
 _RANGES = {
-    "length": positive("mm"),
-    "coefficient": positive(""),
-    "exponent": any_sign(""),
     "male_mortality": positive("d-1"),
     "female_mortality": positive("d-1"),
     "male_share": Range("1", most=1.0),
@@ -30,13 +28,7 @@ def search_rate(length: Values, *, coefficient: Values = 0.10, exponent: Values 
     >>> cx.mating.search_rate([1, 5]).round(1)
     array([0.1, 8.1])
     """
-
-    def volume(length: Floats, coefficient: Floats, exponent: Floats) -> Floats:
-        return coefficient * length**exponent
-
-    given = {"length": length, "coefficient": coefficient, "exponent": exponent}
-    check_ranges(given, _RANGES)
-    return evaluate("search_rate", volume, given, _RANGES)
+    return power_of_length("search_rate", length, coefficient, exponent)
 
 
 def adult_sex_ratio(

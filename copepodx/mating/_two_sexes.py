@@ -12,6 +12,7 @@ from copepodx._core import (
     Floats,
     Range,
     Values,
+    apply_along,
     check_ranges,
     filled_out,
     in_units,
@@ -19,9 +20,10 @@ from copepodx._core import (
     make_result,
     paired,
     positive,
+    with_coords,
 )
 from copepodx.mating._demography import REFERENCE
-from copepodx.survey import Calendar, standard_time
+from copepodx.survey import Calendar, time_axis
 
 # From the caption: males develop in 2/3 of the time, and die twice as fast.
 _MALE_RECRUITMENT, _MALE_MORTALITY = 1.5, 2.0
@@ -32,6 +34,7 @@ _RANGES = {
     "females": positive("m-3"),
     "males": Range("m-3"),
 }
+_DENSITIES = ("female_density", "male_density", "adult_density")
 _PANEL_DAYS = 4.0
 _NODES = 10
 
@@ -97,8 +100,7 @@ def two_sex_model(
     times = np.asarray(magnitude_in(time, "d", "time"))
     if times.ndim != 1 or not times.size:
         raise CallError("time must be a list of dates or days.")
-    attrs = time.attrs if isinstance(time, xr.DataArray) else {}
-    axis = standard_time(xr.Dataset(coords={"time": ("time", times, attrs)}))["time"]
+    axis = time_axis(time)
     days = Calendar(axis.values).days(axis.values)
     if (times[1:] <= times[:-1]).any():
         raise CallError("time must be ascending, with no date twice. Sort it and the rates.")
@@ -125,34 +127,11 @@ def two_sex_model(
     if any("time" in arrays[name].dims for name in ("females", "males") if name in arrays):
         raise CallError("females and males are the densities at the first time. Give one of each.")
 
-    def simulate(days: Floats, *blocks: Any) -> tuple[Floats, Floats]:
-        values = {n: _RANGES[n].masked(b) for n, b in zip(arrays, blocks, strict=True)}
-        values = {n: v if "time" in arrays[n].dims else v[..., None] for n, v in values.items()}
-        with np.errstate(all="ignore"):
-            return _simulate(days, values)
-
-    whole = [
-        a if a.chunks is None or "time" not in a.dims else a.chunk(time=-1) for a in arrays.values()
-    ]
-    female, ratio = xr.apply_ufunc(
-        simulate,
-        clock,
-        *whole,
-        input_core_dims=[["time"] * ("time" in a.dims) for a in [clock, *whole]],
-        output_core_dims=[["time"], ["time"]],
-        dask="parallelized",
-        output_dtypes=[float, float],
-        keep_attrs=False,
-    )
-    variables = {
-        "female_density": female,
-        "male_density": female * ratio,
-        "adult_density": female * (1 + ratio),
-        "sex_ratio": ratio,
-        "status": TwoSexFlags.MISSING_RATE.where(ratio.isnull()),
-    }
+    inputs = {name: array.variable for name, array in arrays.items()}
+    outputs = dict.fromkeys([*_DENSITIES, "sex_ratio", "status"], ("time",))
+    found = apply_along(["time"], _simulate, {"days": clock.variable, **inputs}, outputs)
     result = make_result(
-        variables,
+        with_coords(found, clock, *arrays.values()),
         call="mating.two_sex_model",
         options=arrays,
         references=REFERENCE,
@@ -161,11 +140,14 @@ def two_sex_model(
     return result.assign_coords(time=axis)
 
 
-def _simulate(days: Floats, values: dict[str, Floats]) -> tuple[Floats, Floats]:
-    """Females, and males per female, along the last axis.
+def _simulate(days: Floats, **given: Any) -> dict[str, Any]:
+    """The results, with time along the last axis.
 
-    The ratio obeys d(ratio)/dt = gain - loss ratio, and stays finite however the population grows.
+    The males per female obey d(ratio)/dt = gain - loss ratio, and stay finite however the
+    population grows.
     """
+    values = {name: _RANGES[name].masked(block) for name, block in given.items()}
+    days = days.ravel()
     share, recruitment, mortality = (
         values[name] for name in ("male_share", "female_recruitment", "female_mortality")
     )
@@ -190,11 +172,11 @@ def _simulate(days: Floats, values: dict[str, Floats]) -> tuple[Floats, Floats]:
     kept = np.exp(-over_steps(loss))
     ratio, log_growth = np.empty(loss.shape), np.zeros(loss.shape)
     females = values["females"]
-    ratio[..., 0] = (values["males"] / females if "males" in values else share / (1 - share))[
-        ..., 0
-    ]
+    ratio[..., :1] = values["males"] / females if "males" in values else share / (1 - share)
     for i in range(len(step)):
         ratio[..., i + 1] = ratio[..., i] * kept[..., i] + gained[..., i]
     log_growth[..., 1:] = np.cumsum(over_steps(growth), axis=-1)
     females = females * np.exp(log_growth)
-    return females, np.where(np.isnan(females), np.nan, ratio)
+    ratio = np.where(np.isnan(females), np.nan, ratio)
+    found = dict(zip(_DENSITIES, (females, females * ratio, females * (1 + ratio)), strict=True))
+    return found | {"sex_ratio": ratio, "status": TwoSexFlags.MISSING_RATE.where(np.isnan(ratio))}

@@ -2,6 +2,7 @@
 
 from copepodx.mortality._egg_laying import spawning_codes as spawning_codes
 from copepodx.mortality._egg_laying import without_counted_units as without_counted_units
+from copepodx.mortality._from_schedule import from_prereproductive_share, from_realised_fecundity
 from copepodx.mortality._from_stage_ratio import from_stage_ratio
 from copepodx.mortality.hirst_kiorboe._comparisons import pelagic_comparison, predation
 from copepodx.mortality.hirst_kiorboe._fit_regression import fit_regression
@@ -15,10 +16,6 @@ from copepodx.mortality.myers_runge._growth_rates import growth_rate, population
 from copepodx.mortality.myers_runge._paper import REFERENCE as REFERENCE
 from copepodx.mortality.myers_runge._sensitivity_surface import sensitivity_surface
 from copepodx.mortality.myers_runge._stable_size import stable_size
-from copepodx.mortality.ohman_aksnes_runge._from_prereproductive_share import (
-    from_prereproductive_share,
-)
-from copepodx.mortality.ohman_aksnes_runge._from_realised_fecundity import from_realised_fecundity
 
 # The public names. The others are for the rest of copepodx.
 __all__ = [

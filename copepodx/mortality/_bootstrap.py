@@ -18,6 +18,8 @@ def mean_interval(values: Floats, interval: float, resamples: int, seed: int) ->
     """
     from scipy.special import ndtr, stdtrit
 
+    batch = values.shape[:-1]
+    values = values.reshape(math.prod(batch), values.shape[-1])
     known = np.isfinite(values)
     counts = known.sum(axis=1)
     bounds = np.full((2, len(values)), np.nan)
@@ -26,12 +28,11 @@ def mean_interval(values: Floats, interval: float, resamples: int, seed: int) ->
         alike = np.flatnonzero(counts == count)
         for rows in np.array_split(alike, math.ceil(len(alike) * resamples / _CELLS)):
             packed = values[rows][known[rows]].reshape(len(rows), count)
-            means = np.sort(_resampled_means(packed, resamples, seed), axis=1)
-            for end, share in enumerate((tail, 1 - tail)):
-                below, part = divmod(share * (resamples - 1), 1)
-                low, high = means[:, int(below)], means[:, min(int(below) + 1, resamples - 1)]
-                bounds[end, rows] = low + part * (high - low)
-    return bounds
+            means = np.sort(
+                _resampled_means(packed, resamples, seed)
+            )  # far faster than a partition
+            bounds[:, rows] = np.quantile(means, [tail, 1 - tail], axis=1, overwrite_input=True)
+    return bounds.reshape(2, *batch)
 
 
 def _resampled_means(values: Floats, resamples: int, seed: int) -> Floats:

@@ -1,5 +1,6 @@
 """Mortality from the ratio of two successive stages in one sample: the vertical life table."""
 
+import functools
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
@@ -15,6 +16,7 @@ from copepodx._core import (
     Flags,
     Floats,
     Values,
+    apply_along,
     check_interval,
     make_result,
     warn,
@@ -37,7 +39,6 @@ from copepodx.survey import (
     sample_dim,
     stage_count,
     warn_of_last_duration,
-    whole_along,
 )
 from copepodx.traits import survey_traits
 
@@ -146,7 +147,8 @@ def from_stage_ratio(
     >>> result.mortality.to_series().round(3).to_dict()
     {'CIV/CV': 0.111, 'CV/CVI': 0.041}
     """
-    over = _names(mean_over)
+    listed = mean_over if isinstance(mean_over, list | tuple) else [mean_over]
+    over = None if mean_over is None else list(map(str, listed))
     _check_options(zero_as, over, interval, resamples, seed)
     prepared = prepare(survey, {"durations": durations})
     survey, labels = prepared.survey, prepared.labels
@@ -154,31 +156,34 @@ def from_stage_ratio(
     others: dict[str, Any] = {"species": species, "temperature": temperature, "mesh": mesh}
     traits = survey_traits(survey, needs=["duration"], **prepared.options, **others)
     assert traits.duration is not None
-    days, held = traits.duration, xr.Variable("stage", np.ones(len(labels)))
+    counts, days, held = (
+        prepared.counts,
+        traits.duration,
+        xr.Variable("stage", np.ones(len(labels))),
+    )
     if "depth" in days.dims:
         days = 1 / column_mean(survey, 1 / days)
     if traits.retention is not None:
         held = 1 / column_mean(survey, 1 / traits.retention)
     doubts = trait_status(survey, traits, StageRatioFlags)
     ends_by_death = young[-1] == len(labels) - 2 and _ends_by_death(labels, durations, species)
-    mortality, status = xr.apply_ufunc(
-        _rates,
-        *(whole_along(values, "stage") for values in (prepared.counts, days, held, doubts)),
-        kwargs={"young": young, "ends_by_death": ends_by_death, "zero_as": zero_as},
-        input_core_dims=[["stage"]] * 4,
-        output_core_dims=[[PAIR]] * 2,
-        dask="parallelized",
-        output_dtypes=[float, np.int32],
-        dask_gufunc_kwargs={"output_sizes": {PAIR: len(young)}},
-        keep_attrs=False,
+    variables = apply_along(
+        ["stage"],
+        functools.partial(_rates, young, ends_by_death, zero_as),
+        {"counts": counts, "days": days, "held": held, "doubts": doubts},
+        {"mortality": [PAIR], "status": [PAIR]},
+        sizes={PAIR: len(young)},
     )
+    mortality = variables["mortality"]
     dims = [] if over is None else _mean_dims(over, mortality.dims[:-1], sample_dim(survey))
-    counts = prepared.counts if traits.retention is None else prepared.counts / held
+    counts = counts if traits.retention is None else counts / held
     trend = recruitment_trend(prepared, counts, mortality, young, dims)
-    status = status | StageRatioFlags.RECRUITMENT_TREND.where(trend)
-    variables = {"mortality": mortality, "status": status}
+    variables["status"] = variables["status"] | StageRatioFlags.RECRUITMENT_TREND.where(trend)
     if over is not None:
-        variables = _averaged(mortality, status, dims, interval, resamples, seed)
+        ends = [] if interval is None else ["mortality_lower", "mortality_upper"]
+        outputs = dict.fromkeys(["mortality", *ends, *_COUNTS, "status"], ())
+        average = functools.partial(_average, len(dims), interval, resamples, seed)
+        variables = apply_along(dims, average, variables, outputs)
     pairs = np.array([f"{labels[i]}/{labels[i + 1]}" for i in young], dtype=object)
     options = {"durations": durations, "zero_as": zero_as, "mean_over": over, "interval": interval}
     result = make_result(
@@ -192,20 +197,12 @@ def from_stage_ratio(
     return traits.record(result)
 
 
-def _names(mean_over: Any) -> list[str] | None:
-    if mean_over is None:
-        return None
-    return list(map(str, mean_over)) if isinstance(mean_over, list | tuple) else [str(mean_over)]
-
-
 def _check_options(zero_as: Any, over: Any, interval: Any, resamples: Any, seed: Any) -> None:
     if zero_as is not None and not (
         isinstance(zero_as, numbers.Real) and 0 < float(zero_as) < math.inf
     ):
         raise CallError(f"zero_as={zero_as!r} is no abundance. Give a number above zero.")
-    if interval is not None:
-        check_interval(interval)
-    if interval is not None and over is None:
+    if interval is not None and check_interval(interval) and over is None:
         raise CallError(
             "An interval belongs to a mean. Give mean_over too, such as 'time' or 'all'."
         )
@@ -250,14 +247,15 @@ def _ends_by_death(labels: list[str], durations: Any, species: Any) -> bool:
 
 
 def _rates(
+    young: list[int],
+    ends_by_death: bool,
+    zero_as: float | None,
+    *,
     counts: Any,
     days: Floats,
     held: Floats,
     doubts: Any,
-    young: list[int],
-    ends_by_death: bool,
-    zero_as: float | None,
-) -> tuple[Floats, Any]:
+) -> dict[str, Any]:
     # Pair by pair, on copies of whole stages, since NumPy is slow along a short axis.
     shape = np.broadcast_shapes(*(each.shape[:-1] for each in (counts, days, held, doubts)))
     by_stage = np.moveaxis(np.broadcast_to(counts, (*shape, counts.shape[-1])), -1, 0)
@@ -265,26 +263,19 @@ def _rates(
     usable = (by_stage > 0) & (by_stage < FILL_THRESHOLD)
     rates, flags = np.empty((len(young), *shape)), np.empty((len(young), *shape), np.int32)
     for pair, i in enumerate(young):
-        n1, n2, first, second = (
-            by_stage[i, ...],
-            by_stage[i + 1, ...],
-            days[..., i],
-            days[..., i + 1],
-        )
-        if ends_by_death and i == young[-1]:
-            second = np.array(np.inf)
+        n1, n2, first = by_stage[i, ...], by_stage[i + 1, ...], days[..., i]
+        second = np.array(np.inf) if ends_by_death and i == young[-1] else days[..., i + 1]
         known = np.broadcast_to(np.isfinite(first) & ~np.isnan(second), shape)
         ratio, status = rates[pair, ...], flags[pair, ...]
         status[...] = doubts[..., i] | doubts[..., i + 1]
         odd, endless = ~(known & usable[i] & usable[i + 1]), np.isinf(second)
-        with np.errstate(all="ignore"):
-            np.divide(n1, n2, out=ratio)
-            ratio[odd], status[odd] = _odd_pairs(n1[odd], n2[odd], known[odd], status[odd], zero_as)
-            ratio *= held[..., i + 1] / held[..., i]
-            root = 0 if endless.all() else stage_ratio_root(ratio, first, second, thread_count())
-            ratio[...] = np.where(endless, np.log1p(ratio) / first, root) if endless.any() else root
+        np.divide(n1, n2, out=ratio)
+        ratio[odd], status[odd] = _odd_pairs(n1[odd], n2[odd], known[odd], status[odd], zero_as)
+        ratio *= held[..., i + 1] / held[..., i]
+        root = 0 if endless.all() else stage_ratio_root(ratio, first, second, thread_count())
+        ratio[...] = np.where(endless, np.log1p(ratio) / first, root) if endless.any() else root
     flags |= StageRatioFlags.NEGATIVE.where(rates < 0)
-    return np.moveaxis(rates, 0, -1), np.moveaxis(flags, 0, -1)
+    return {"mortality": np.moveaxis(rates, 0, -1), "status": np.moveaxis(flags, 0, -1)}
 
 
 def _odd_pairs(
@@ -318,45 +309,29 @@ def _mean_dims(names: list[str], dims: Sequence[Hashable], samples: str | None) 
     return [dim for dim in dims if dim in chosen]
 
 
-def _averaged(
-    mortality: xr.Variable,
-    status: xr.Variable,
-    dims: list[Hashable],
-    interval: float | None,
-    resamples: int,
-    seed: int,
-) -> dict[str, xr.Variable]:
-    flag = StageRatioFlags
-    ends = [] if interval is None else ["mortality_lower", "mortality_upper"]
-
-    def average(rates: Floats, flags: Any) -> tuple[Any, ...]:
-        shape = rates.shape[: rates.ndim - len(dims)]
-        rows = (math.prod(shape), math.prod(rates.shape[len(shape) :]))
-        rates, flags = rates.reshape(rows), flags.reshape(rows)
-        count = np.isfinite(rates).sum(axis=1)
-        mean = np.nansum(rates, axis=1) / np.where(count > 0, count, np.nan)
-        zeros = (flags & (flag.ZERO_COUNT | flag.ZERO_REPLACED) > 0).sum(axis=1)
-        # Gaps in sampling are no reason to doubt a mean, unless they are why there is none.
-        raised = np.bitwise_or.reduce(flags, axis=1) & ~np.int32(
-            flag.NEGATIVE | flag.RECRUITMENT_TREND
-        )
-        trending = (flags & flag.RECRUITMENT_TREND > 0).sum(axis=1)
-        raised |= flag.RECRUITMENT_TREND.where(trending > _SHARE_WITH_TREND * count)
-        raised &= ~flag.NOT_SAMPLED.where(count > 0)
-        raised |= flag.NEGATIVE.where(mean < 0) | flag.TOO_FEW_SAMPLES.where(count < 1 + bool(ends))
-        bounds = [] if interval is None else list(mean_interval(rates, interval, resamples, seed))
-        whole = [n.astype(np.int32) for n in (count, (rates < 0).sum(axis=1), zeros, raised)]
-        return tuple(values.reshape(shape) for values in (mean, *bounds, *whole))
-
-    names = ["mortality", *ends, *_COUNTS, "status"]
-    outputs = xr.apply_ufunc(
-        average,
-        whole_along(mortality, *dims),
-        whole_along(status, *dims),
-        input_core_dims=[dims, dims],
-        output_core_dims=[[]] * len(names),
-        dask="parallelized",
-        output_dtypes=[float] * (1 + len(ends)) + [np.int32] * 4,
-        keep_attrs=False,
-    )
-    return dict(zip(names, outputs, strict=True))
+def _average(
+    rank: int, interval: float | None, resamples: int, seed: int, mortality: Floats, status: Any
+) -> dict[str, Any]:
+    """The mean over the last ``rank`` axes, with what it rests on."""
+    flag, kept = StageRatioFlags, mortality.shape[: mortality.ndim - rank]
+    rows = (*kept, math.prod(mortality.shape[len(kept) :]))
+    rates, flags = mortality.reshape(rows), status.reshape(rows)
+    count = np.isfinite(rates).sum(-1)
+    mean = np.nansum(rates, -1) / count
+    trending = (flags & flag.RECRUITMENT_TREND > 0).sum(-1)
+    raised = np.bitwise_or.reduce(flags, -1) & ~np.int32(flag.NEGATIVE | flag.RECRUITMENT_TREND)
+    raised |= flag.RECRUITMENT_TREND.where(trending > _SHARE_WITH_TREND * count)
+    # Gaps in sampling are no reason to doubt a mean, unless they are why there is none.
+    raised &= ~flag.NOT_SAMPLED.where(count > 0)
+    raised |= flag.TOO_FEW_SAMPLES.where(count < (1 if interval is None else 2))
+    found = {
+        "mortality": mean,
+        "estimate_count": count,
+        "negative_rate_count": (rates < 0).sum(-1),
+        "zero_count": (flags & (flag.ZERO_COUNT | flag.ZERO_REPLACED) > 0).sum(-1),
+        "status": raised | flag.NEGATIVE.where(mean < 0),
+    }
+    if interval is not None:
+        bounds = mean_interval(rates, interval, resamples, seed)
+        found["mortality_lower"], found["mortality_upper"] = bounds
+    return found

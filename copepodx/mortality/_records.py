@@ -43,6 +43,13 @@ def sampled(values: Any) -> Any:
     return np.where(values < FILL_THRESHOLD, values, np.nan)
 
 
+def input_faults(flags: Any, *inputs: tuple[Any, Any]) -> Any:
+    """MISSING_INPUT and IMPOSSIBLE_INPUT, from pairs of values and where they are possible."""
+    missing = functools.reduce(np.logical_or, (np.isnan(values) for values, _ in inputs))
+    usable = functools.reduce(np.logical_and, (ok | np.isnan(values) for values, ok in inputs))
+    return flags.MISSING_INPUT.where(missing) | flags.IMPOSSIBLE_INPUT.where(~usable)
+
+
 def estimate_records(
     function: Callable[..., Mapping[str, Any]],
     arrays: Mapping[str, xr.DataArray],

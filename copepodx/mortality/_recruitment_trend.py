@@ -4,18 +4,18 @@ Numbers that change at the rate r bias the mortality from a stage ratio by about
 slope of a line through a stage's log counts in the weeks around each sample.
 """
 
+import functools
 import math
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from copepodx._core import Floats
+from copepodx._core import Floats, apply_along
 from copepodx._kernels import thread_count
 from copepodx._kernels.cohort import clear_slopes
-from copepodx.survey import PreparedSurvey, whole_along
+from copepodx.survey import PreparedSurvey
 
 RULE = {
     "half_window": 46.0,  # days either way, which holds the neighbours of a monthly sample
@@ -38,42 +38,29 @@ def recruitment_trend(
     The pairs begin at the stages ``young``, and are the last dimension of ``mortality``. Samples
     along the ``averaged`` dimensions are taken together, as one series.
     """
-    pair = mortality.dims[-1]
     dims = [dim for dim in counts.dims if dim in averaged or dim == prepared.sample_dim]
     dated = set(getattr(prepared.survey.variables.get("time"), "dims", ()))
     if not (dated & set(dims) and dated <= set(counts.dims) and counts.size):
         return xr.Variable((), False)
-    found: xr.Variable = xr.apply_ufunc(
-        _shows_trend,
-        whole_along(counts, *dims, "stage"),
-        whole_along(mortality, *dims),
-        prepared.days.set_dims({**prepared.days.sizes, **{d: counts.sizes[d] for d in dims}}),
-        kwargs={"young": young, "rank": len(dims)},
-        input_core_dims=[[*dims, "stage"], [*dims, pair], dims],
-        output_core_dims=[[*dims, pair]],
-        dask="parallelized",
-        output_dtypes=[bool],
-    )
-    return found
+    pair = mortality.dims[-1]
+    steepest = apply_along(
+        [*dims, "stage"],
+        functools.partial(_steeper_slopes, young, len(dims)),
+        {"counts": counts, "days": prepared.days},
+        {"slopes": [*dims, pair]},
+        sizes={pair: len(young)},
+    )["slopes"]
+    least = LEAST_BIAS * abs(mortality.mean(dims))
+    biased: xr.Variable = mortality.notnull() & (steepest > least)
+    return biased
 
 
-def _shows_trend(
-    counts: NDArray[Any], mortality: Floats, days: Floats, young: list[int], rank: int
-) -> NDArray[np.bool_]:
-    shape = mortality.shape
-    batch, samples = shape[: -1 - rank], math.prod(shape[-1 - rank : -1])
-    days = days.reshape(*days.shape[:-rank], samples)
-    order = np.broadcast_to(np.argsort(days, -1), (*batch, samples)).reshape(-1, samples)
-    days = np.broadcast_to(days, (*batch, samples)).reshape(-1, samples)
-    counts = np.broadcast_to(np.asarray(counts, float), (*shape[:-1], counts.shape[-1]))
-    counts, rates = (each.reshape(len(days), samples, -1) for each in (counts, mortality))
-    slopes = clear_slopes(counts, days, order, RULE, thread_count(counts.size))
-    np.abs(slopes, out=slopes)
-    found = np.empty((len(young), *days.shape), bool)
-    for pair, i in enumerate(young):
-        known = np.isfinite(rates[..., pair])
-        with np.errstate(invalid="ignore"):
-            mean = np.where(known, rates[..., pair], 0).sum(1) / known.sum(1)
-        steepest = np.maximum(slopes[..., i], slopes[..., i + 1])
-        found[pair] = known & (steepest > LEAST_BIAS * abs(mean[:, None]))
-    return np.moveaxis(found, 0, -1).reshape(shape)
+def _steeper_slopes(young: list[int], rank: int, counts: Any, days: Floats) -> dict[str, Floats]:
+    """Of each pair, the larger size of its two slopes. Samples lie along ``rank`` axes."""
+    *shape, stages = counts.shape
+    days = np.broadcast_to(days[..., 0], shape).reshape(-1, math.prod(shape[-rank:]))
+    counts = np.asarray(counts, float).reshape(*days.shape, stages)
+    slopes = clear_slopes(counts, days, np.argsort(days), RULE, thread_count(counts.size))
+    sizes = np.abs(slopes, out=slopes).reshape(*shape, stages)
+    steeper = np.array([np.maximum(sizes[..., i], sizes[..., i + 1]) for i in young])
+    return {"slopes": np.moveaxis(steeper, 0, -1)}

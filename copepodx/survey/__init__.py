@@ -1,86 +1,48 @@
 """The data model: stages, time, depth and replicate hauls."""
 
-from copepodx.survey._abundance_units import abundance_unit
-from copepodx.survey._by_stage import (
-    ByStage,
-    by_stage,
-    for_series,
-    labels_in,
-    members_of,
-    per_stage,
-    stage_count,
-    warn_of_last_duration,
-)
-from copepodx.survey._column import (
-    COVERED,
-    DEPTH_MOMENTS,
-    SUMS,
-    WHOLE_SHARE,
-    depth_geometry,
-    integrate_depth,
-    layer_sizes,
-    sum_over_depth,
-    sums_of_columns,
-)
-from copepodx.survey._column_mean import column_mean
-from copepodx.survey._depth import DEPTH_ATTRS, has_layers, layer_bounds
-from copepodx.survey._model import FILE_ORDER, SEXES, as_survey, stage_labels
-from copepodx.survey._prepared import PreparedSurvey, masked, prepare, whole_along
-from copepodx.survey._stages import (
-    ADULT,
-    STAGES,
-    Stage,
-    gaps_in,
-    known_stages,
-    label_text,
-    narrowest,
-    parse_stage,
-    standard_label,
-)
-from copepodx.survey._time import VISIT, Calendar, sample_dim, standard_time
-
-__all__ = [
-    "ADULT",
-    "COVERED",
-    "DEPTH_ATTRS",
-    "DEPTH_MOMENTS",
-    "FILE_ORDER",
-    "SEXES",
-    "STAGES",
-    "SUMS",
-    "VISIT",
-    "WHOLE_SHARE",
-    "ByStage",
-    "Calendar",
-    "PreparedSurvey",
-    "Stage",
-    "abundance_unit",
-    "as_survey",
-    "by_stage",
-    "column_mean",
-    "depth_geometry",
-    "for_series",
-    "gaps_in",
-    "has_layers",
-    "integrate_depth",
-    "known_stages",
-    "label_text",
-    "labels_in",
-    "layer_bounds",
-    "layer_sizes",
-    "masked",
-    "members_of",
-    "narrowest",
-    "parse_stage",
-    "per_stage",
-    "prepare",
-    "sample_dim",
-    "stage_count",
-    "stage_labels",
-    "standard_label",
-    "standard_time",
-    "sum_over_depth",
-    "sums_of_columns",
-    "warn_of_last_duration",
-    "whole_along",
-]
+from copepodx._core import whole_along as whole_along
+from copepodx.survey._abundance_units import abundance_unit as abundance_unit
+from copepodx.survey._abundance_units import squared_unit as squared_unit
+from copepodx.survey._by_stage import ByStage as ByStage
+from copepodx.survey._by_stage import by_stage as by_stage
+from copepodx.survey._by_stage import for_series as for_series
+from copepodx.survey._by_stage import labels_in as labels_in
+from copepodx.survey._by_stage import members_of as members_of
+from copepodx.survey._by_stage import per_stage as per_stage
+from copepodx.survey._by_stage import stage_count as stage_count
+from copepodx.survey._by_stage import warn_of_last_duration as warn_of_last_duration
+from copepodx.survey._column import COVERED as COVERED
+from copepodx.survey._column import DEPTH_MOMENTS as DEPTH_MOMENTS
+from copepodx.survey._column import SUMS as SUMS
+from copepodx.survey._column import WHOLE_SHARE as WHOLE_SHARE
+from copepodx.survey._column import depth_geometry as depth_geometry
+from copepodx.survey._column import integrate_depth as integrate_depth
+from copepodx.survey._column import layer_sizes as layer_sizes
+from copepodx.survey._column import sum_over_depth as sum_over_depth
+from copepodx.survey._column import sums_of_columns as sums_of_columns
+from copepodx.survey._column_mean import column_mean as column_mean
+from copepodx.survey._depth import DEPTH_ATTRS as DEPTH_ATTRS
+from copepodx.survey._depth import has_layers as has_layers
+from copepodx.survey._depth import layer_bounds as layer_bounds
+from copepodx.survey._depth import layer_thickness as layer_thickness
+from copepodx.survey._model import FILE_ORDER as FILE_ORDER
+from copepodx.survey._model import SEXES as SEXES
+from copepodx.survey._model import as_survey as as_survey
+from copepodx.survey._model import stage_labels as stage_labels
+from copepodx.survey._prepared import PreparedSurvey as PreparedSurvey
+from copepodx.survey._prepared import masked as masked
+from copepodx.survey._prepared import prepare as prepare
+from copepodx.survey._stages import ADULT as ADULT
+from copepodx.survey._stages import STAGES as STAGES
+from copepodx.survey._stages import Stage as Stage
+from copepodx.survey._stages import gaps_in as gaps_in
+from copepodx.survey._stages import known_stages as known_stages
+from copepodx.survey._stages import label_text as label_text
+from copepodx.survey._stages import narrowest as narrowest
+from copepodx.survey._stages import parse_stage as parse_stage
+from copepodx.survey._stages import standard_label as standard_label
+from copepodx.survey._time import VISIT as VISIT
+from copepodx.survey._time import Calendar as Calendar
+from copepodx.survey._time import sample_dim as sample_dim
+from copepodx.survey._time import standard_time as standard_time
+from copepodx.survey._time import time_axis as time_axis

@@ -43,3 +43,8 @@ def abundance_unit(text: str) -> tuple[str, float]:
     size = f"{match[2]}{power}" if match[2] else match[4].replace("l", "L")
     scale, _ = conversion(size, f"m{power}", "abundance")
     return f"m-{power}", float(f"{1000**in_thousands / (scale * float(match[1] or 1)):.12g}")
+
+
+def squared_unit(standard: str) -> str:
+    """The unit of a variance of counts that are in ``m-3`` or ``m-2``."""
+    return f"m-{2 * int(standard[-1])}"

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from copepodx._core import CopepodxError, Floats
+from copepodx._core import CopepodxError, Floats, apply_along
 from copepodx._kernels import thread_count
 from copepodx._kernels.arrays import column_sums, memory_order, native_floats
-from copepodx.survey._depth import has_layers, layer_bounds
+from copepodx.survey._depth import has_layers, layer_bounds, layer_thickness
 from copepodx.survey._time import sample_dim
 
 DEPTH_MOMENTS = ("depth_moment_1", "depth_moment_2")
@@ -47,24 +47,15 @@ def sum_over_depth(survey: xr.Dataset) -> xr.Dataset:
 
 def depth_sums(survey: xr.Dataset) -> dict[str, xr.Variable]:
     """The variables that `sum_over_depth` adds or replaces."""
-    counts = survey.variables["abundance"]
-    if "depth" not in counts.dims:
+    if "depth" not in survey.variables["abundance"].dims:
         return {}
     geometry = depth_geometry(survey)
-    if "column_depth" in survey.variables and has_layers(survey):
-        top = xr.Variable("depth", layer_bounds(survey)[:, 0])
-        counts = counts.where(~(top >= survey.variables["column_depth"]), 0)
-    sums = xr.apply_ufunc(
-        _sums,
-        counts if counts.chunks is None else counts.chunk({"depth": -1}),
-        kwargs={"geometry": geometry},
-        input_core_dims=[["depth"]],
-        output_core_dims=[[]] * 4,
-        dask="parallelized",
-        output_dtypes=[float] * 4,
-        keep_attrs=False,
+    summed = apply_along(
+        ["depth"],
+        lambda counts: dict(zip(SUMS, sums_of_columns(counts, geometry)[0], strict=True)),
+        {"counts": counts_above_floor(survey)},
+        dict.fromkeys(SUMS, ()),
     )
-    summed: dict[str, xr.Variable] = dict(zip(SUMS, sums, strict=True))
     summed["abundance"].attrs = {"units": "m-2"}
     size = xr.Variable("depth", layer_sizes(survey))
     by_depth = {name for name, values in survey.variables.items() if "depth" in values.dims}
@@ -82,11 +73,22 @@ def depth_sums(survey: xr.Dataset) -> dict[str, xr.Variable]:
     return summed
 
 
+def counts_above_floor(survey: xr.Dataset) -> xr.Variable:
+    """The counts by depth, with zero in the layers below each haul's ``column_depth``."""
+    counts = survey.variables["abundance"]
+    if "column_depth" in survey.variables and has_layers(survey):
+        top = xr.Variable("depth", layer_bounds(survey)[:, 0])
+        counts = counts.where(~(top >= survey.variables["column_depth"]), 0)
+    return counts
+
+
 def whole_columns(total: xr.Variable, covered: xr.Variable, dim: str | None) -> xr.Variable:
     """The totals, with NaN for samples that cover less than their series' best along ``dim``."""
     if dim is None or not covered.size:
         return total
-    metres = _without_repeats(covered.data)
+    metres = covered.data
+    if isinstance(metres, np.ndarray):  # it may have been broadcast along the stages
+        metres = metres[tuple(slice(None) if step else slice(1) for step in metres.strides)]
     whole = metres >= WHOLE_SHARE * metres.max(covered.get_axis_num((dim, "stage")), keepdims=True)
     if isinstance(whole, np.ndarray) and whole.all():
         return total
@@ -95,16 +97,9 @@ def whole_columns(total: xr.Variable, covered: xr.Variable, dim: str | None) -> 
     )
 
 
-def _without_repeats(values: Any) -> Any:
-    """An array that was broadcast, as it was before."""
-    if not isinstance(values, np.ndarray):
-        return values
-    return values[tuple(slice(None) if step else slice(1) for step in values.strides)]
-
-
 def layer_sizes(survey: xr.Dataset) -> Floats:
     """What a count at each depth is multiplied by to give animals per square metre."""
-    thickness = np.diff(layer_bounds(survey))[:, 0]
+    thickness = layer_thickness(survey).values
     per_volume = survey.variables["abundance"].attrs["units"] == "m-3"
     return thickness if per_volume else np.ones_like(thickness)
 
@@ -122,10 +117,6 @@ def depth_geometry(survey: xr.Dataset) -> Floats:
     size = layer_sizes(survey)
     mean_square = (top**2 + top * bottom + bottom**2) / 3
     return np.array([size, size * (top + bottom) / 2, size * mean_square, bottom - top])
-
-
-def _sums(counts: NDArray[Any], geometry: Floats) -> tuple[Floats, ...]:
-    return sums_of_columns(counts, geometry)[0]
 
 
 def sums_of_columns(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import FILL_THRESHOLD, CopepodxError, Floats
-from copepodx.survey._column import sum_over_depth
+from copepodx._core import FILL_THRESHOLD, CopepodxError, Floats, apply_along
+from copepodx.survey._column import depth_sums
 
 _TERM = "term_of_mean"
 
@@ -25,40 +25,25 @@ def column_mean(survey: xr.Dataset, values: xr.Variable) -> xr.Variable:
             "A temperature, duration, weight or growth rate differs with depth, but the counts do "
             "not. Average it over the depths where the animals live."
         )
-    terms = xr.apply_ufunc(
-        _terms,
-        counts,
-        values,
-        output_core_dims=[[_TERM]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {_TERM: 6}},
-        keep_attrs="override",
-    )
+    inputs = {"counts": counts, "values": values}
+    terms = apply_along([], _terms, inputs, {"terms": [_TERM]}, sizes={_TERM: 6})["terms"]
+    terms.attrs = counts.attrs
     kept = ("depth", "depth_bounds", "column_depth")
     bare = survey.drop_vars([name for name in survey.variables if name not in kept])
-    mean: xr.Variable = xr.apply_ufunc(
-        _mean,
-        sum_over_depth(bare.assign(abundance=terms)).variables["abundance"],
-        input_core_dims=[[_TERM]],
-        dask="parallelized",
-        output_dtypes=[float],
-        keep_attrs=False,
-    )
-    return mean
+    sums = depth_sums(bare.assign(abundance=terms))["abundance"]
+    return apply_along([_TERM], _mean, {"sums": sums}, {"mean": []})["mean"]
 
 
-def _terms(counts: Any, values: Floats) -> Floats:
+def _terms(counts: Any, values: Floats) -> dict[str, Floats]:
     """What `_mean` needs summed. A depth sum refuses negative terms, so signs are kept apart."""
     counts = np.where(counts < FILL_THRESHOLD, np.asarray(counts, dtype=float), np.nan)
     known = np.isfinite(values)
     values = np.where(known, values, 0)
     weighted = (counts * each for each in (1, ~known, values.clip(min=0), (-values).clip(min=0)))
-    return np.stack(np.broadcast_arrays(*weighted, known, abs(values)), axis=-1)
+    return {"terms": np.stack(np.broadcast_arrays(*weighted, known, abs(values)), axis=-1)}
 
 
-def _mean(sums: Floats) -> Floats:
+def _mean(sums: Floats) -> dict[str, Floats]:
     animals, unknown, above, below, water, plain = np.moveaxis(sums, -1, 0)
-    with np.errstate(all="ignore"):
-        weighted = np.where(unknown == 0, (above - below) / animals, np.nan)
-        return np.where(animals > 0, weighted, plain / water)
+    weighted = np.where(unknown == 0, (above - below) / animals, np.nan)
+    return {"mean": np.where(animals > 0, weighted, plain / water)}

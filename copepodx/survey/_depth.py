@@ -42,7 +42,12 @@ def standard_depth(survey: xr.Dataset) -> xr.Dataset:
         raise CopepodxError("The only depth is 0 m. Give depth_bounds, or drop the dimension.")
     attrs = DEPTH_ATTRS | ({} if bounds is None else {"bounds": "depth_bounds"})
     in_order = bool((np.diff(order) > 0).all())
-    is_standard = name is None or (name in survey.coords and _holds(survey, bounds))
+    is_standard = name is None or (
+        name == "depth_bounds"
+        and name in survey.coords
+        and survey.variables[name].dims == ("depth", "bounds")
+        and (survey.variables[name].values == bounds).all()
+    )
     if in_order and is_standard and depth.dtype == float and depth.attrs == attrs and scale == 1:
         return survey
     survey = survey if in_order else survey.isel(depth=order)
@@ -70,9 +75,9 @@ def layer_bounds(survey: xr.Dataset) -> Floats:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def _holds(survey: xr.Dataset, bounds: Floats | None) -> bool:
-    kept = survey.variables.get("depth_bounds")
-    return kept is not None and kept.dims == ("depth", "bounds") and (kept.values == bounds).all()
+def layer_thickness(survey: xr.Dataset) -> xr.Variable:
+    """The metres of water that each depth stands for."""
+    return xr.Variable("depth", np.diff(layer_bounds(survey))[:, 0])
 
 
 def _named_depth(survey: xr.Dataset) -> xr.Dataset:

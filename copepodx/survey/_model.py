@@ -19,7 +19,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CallError, CopepodxError, is_quantity, warn, without_quantity
-from copepodx.survey._abundance_units import abundance_unit
+from copepodx.survey._abundance_units import abundance_unit, squared_unit
 from copepodx.survey._depth import standard_depth
 from copepodx.survey._replicates import average_replicates, separate_hauls
 from copepodx.survey._stages import Stage, known_stages, label_text, parse_stage
@@ -80,7 +80,9 @@ def _standard_units(survey: xr.Dataset) -> xr.Dataset:
     for name, power in (("abundance", 1), ("abundance_by_sex", 1), ("abundance_variance", 2)):
         if name in survey:
             scaled = survey[name] if factor == 1 else survey[name] * factor**power
-            survey[name] = scaled.assign_attrs(units=f"m-{int(standard[-1]) * power}")
+            survey[name] = scaled.assign_attrs(
+                units=standard if power == 1 else squared_unit(standard)
+            )
     return survey
 
 
@@ -101,7 +103,7 @@ def _standard_stages(survey: xr.Dataset) -> xr.Dataset:
     if stages is None:
         _check_own_labels(labels)
     elif any(stage.sex for stage in stages):
-        return _standard_stages(_sum_sexes(survey, labels, stages))
+        return _standard_stages(_without_sexed_stages(survey, labels, stages))
     else:
         order = sorted(range(len(stages)), key=lambda i: stages[i][:2])
         for before, after in itertools.pairwise(order):
@@ -130,13 +132,6 @@ def _check_own_labels(labels: list[str]) -> None:
         )
 
 
-def _total_of_sexes(split: xr.DataArray) -> xr.DataArray:
-    """Their sum, unless one is negative: that must not hide in a positive sum."""
-    lowest = split.min("sex", skipna=False)
-    total = split.sum("sex", skipna=False).where(~(lowest < 0), lowest)
-    return total.drop_attrs(deep=False).assign_attrs(split.attrs)
-
-
 def _without_sex_dim(survey: xr.Dataset) -> xr.Dataset:
     """A ``sex`` dimension of the counts is summed, and kept in ``abundance_by_sex``."""
     if "sex" not in survey.variables["abundance"].dims or "sex" not in survey.variables:
@@ -148,39 +143,48 @@ def _without_sex_dim(survey: xr.Dataset) -> xr.Dataset:
             f"The sexes {labels} cannot be added up. Keep females, males and unsexed animals, "
             "each once."
         )
-    named = survey.assign_coords(sex=sexes)
-    result = named.drop_dims("sex")
-    for name, values in named.data_vars.items():
-        if name in ("abundance", "abundance_variance") and "sex" in values.dims:
-            result[name] = _total_of_sexes(values)
-        elif "sex" in values.dims and values.dtype.kind in "fiu":
-            result[name] = values.mean("sex", keep_attrs=True)
-    by_sex = named["abundance"].reindex(sex=list(SEXES), fill_value=0)
-    return result.assign(abundance_by_sex=by_sex.transpose("sex", ...))
+    split = {name: v for name, v in survey.data_vars.variables.items() if "sex" in v.dims}
+    index = xr.Variable("sex", [sexes.index(sex) if sex in sexes else -1 for sex in SEXES])
+    return _sum_sexes(survey.drop_dims("sex"), split, "sex", index)
 
 
-def _sum_sexes(survey: xr.Dataset, labels: list[str], stages: list[Stage]) -> xr.Dataset:
+def _without_sexed_stages(survey: xr.Dataset, labels: list[str], stages: list[Stage]) -> xr.Dataset:
+    """Stages such as ``CVI F`` and ``CVI M`` are summed, and kept in ``abundance_by_sex``."""
     place = {(stage.label, stage.sex or "unsexed"): i for i, stage in enumerate(stages)}
-    if len(place) < len(stages):
+    if len(place) < len(stages) or "sex" in survey.variables["abundance"].dims:
         raise CopepodxError(f"Two of {labels} name the same stage and sex. Drop or add them up.")
     names = list(dict.fromkeys(stage.label for stage in stages))
     for name in names:
         if all((name, sex) in place for sex in SEXES):
             warn(f"{name} has females, males and unsexed animals; all three are added up.")
-    index = xr.DataArray(
-        [[place.get((name, sex), -1) for sex in SEXES] for name in names], dims=("pooled", "sex")
-    )
-    staged = [name for name, v in survey.variables.items() if "stage" in v.dims]
-    result = survey.drop_vars(staged)
-    for name in ("abundance", "abundance_variance", "haul_count", "weight"):
-        if name in staged:
-            split = survey[name].drop_vars("stage").isel(stage=index).rename(pooled="stage")
-            present = index.rename(pooled="stage") >= 0
-            if name.startswith("abundance"):
-                split = split.where(present, 0).assign_attrs(survey[name].attrs)
-                result[name] = _total_of_sexes(split)
-            else:
-                result[name] = split.where(present).mean("sex").assign_attrs(survey[name].attrs)
-            if name == "abundance":
-                result["abundance_by_sex"] = split.transpose("sex", ...)
-    return result.assign_coords(stage=names, sex=list(SEXES))
+    index = xr.Variable(("sex", "stage"), [[place.get((n, s), -1) for n in names] for s in SEXES])
+    rest = survey.drop_dims(["stage", "sex"], errors="ignore").assign_coords(stage=names)
+    given = survey.data_vars.variables.items()
+    split = {name: v for name, v in given if "stage" in v.dims and "sex" not in v.dims}
+    return _sum_sexes(rest, split, "stage", index)
+
+
+def _sum_sexes(
+    rest: xr.Dataset, split: dict[Any, xr.Variable], dim: str, index: xr.Variable
+) -> xr.Dataset:
+    """``rest``, with the sums over the sexes of counts that are ``split``, and the means of others.
+
+    ``index`` is the place of each of `SEXES` along ``dim``, or -1 if that sex was not counted.
+    """
+    merged = {}
+    for name, values in split.items():
+        if values.dtype.kind not in "fiu":
+            continue
+        is_count = name in ("abundance", "abundance_variance")
+        absent = values.isel({dim: [0]}).where(False, 0 if is_count else np.nan)
+        by_sex = xr.Variable.concat([values, absent], dim).isel({dim: index})
+        if is_count:
+            # A negative count must not hide in a positive sum.
+            lowest = by_sex.min("sex", skipna=False)
+            merged[name] = lowest.where(lowest < 0, by_sex.sum("sex", skipna=False))
+        else:
+            merged[name] = by_sex.mean("sex")
+        merged[name].attrs = by_sex.attrs = values.attrs
+        if name == "abundance":
+            merged["abundance_by_sex"] = by_sex.transpose("sex", ...)
+    return rest.assign(merged).assign_coords(sex=list(SEXES))

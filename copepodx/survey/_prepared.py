@@ -1,6 +1,6 @@
 """A survey and its options by stage, checked once, in the form that every survey method takes."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -107,46 +107,33 @@ def prepare(
     averaged: each is a sample of its own, so dates may repeat.
     """
     data, options = with_abundance(data), dict(options or {})
-    fields = {}
+    fields, of_survey = {}, set(data.dims)
     for name, value in options.items():
         if isinstance(value, xr.DataArray) and set(value.dims) - {"stage"}:
             field = for_series(name, value, data)
             # An option may name other stages than the survey has.
             is_staged = "stage" in field.dims
             fields[name] = field.rename(stage=_OWN_STAGE.format(name)) if is_staged else field
-    if not fields:
-        survey = _standard(data, keep_hauls)
-    else:
-        survey, moved = _standard_with(data, fields, keep_hauls)
-        options |= moved
-    if FILE_ORDER in survey.variables["stage"].attrs:
-        _warn_of_unlabelled_lists(survey, options)
-    return PreparedSurvey(survey, options)
-
-
-def _standard(data: xr.Dataset, keep_hauls: bool) -> xr.Dataset:
+    if fields:
+        # They pass through `as_survey` as variables of the survey.
+        fields = aligned({"the survey": data["abundance"], **fields})
+        del fields["the survey"]
+        data = data.assign({_CARRIED.format(name): f.variable for name, f in fields.items()})
     survey = as_survey(data, keep_hauls=keep_hauls)
-    return survey if keep_hauls else averaged_by_date(survey)
-
-
-def _standard_with(
-    data: xr.Dataset, fields: dict[str, xr.DataArray], keep_hauls: bool
-) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
-    """The standard survey, and the fields after the same sorting and averaging."""
-    fields = aligned({"the survey": data["abundance"], **fields})
-    del fields["the survey"]
-    carried = {_CARRIED.format(name): field.variable for name, field in fields.items()}
-    survey = _standard(data.assign(carried), keep_hauls)
+    survey = survey if keep_hauls else averaged_by_date(survey)
     for name, field in fields.items():
         variable, own = survey.variables[_CARRIED.format(name)], _OWN_STAGE.format(name)
         coords = {
             key: coord
             for key, coord in field.coords.variables.items()
-            if key not in data.coords and coord.dims and not set(coord.dims) & set(data.dims)
+            if key not in data.coords and coord.dims and not set(coord.dims) & of_survey
         }
         moved = xr.DataArray(variable.data, coords, variable.dims, attrs=field.attrs)
-        fields[name] = moved.rename({own: "stage"}) if own in moved.dims else moved
-    return survey.drop_vars(list(carried)), fields
+        options[name] = moved.rename({own: "stage"}) if own in moved.dims else moved
+        survey = survey.drop_vars(_CARRIED.format(name))
+    if FILE_ORDER in survey.variables["stage"].attrs:
+        _warn_of_unlabelled_lists(survey, options)
+    return PreparedSurvey(survey, options)
 
 
 def _warn_of_unlabelled_lists(survey: xr.Dataset, options: Mapping[str, Any]) -> None:
@@ -168,11 +155,6 @@ def _warn_of_unlabelled_lists(survey: xr.Dataset, options: Mapping[str, Any]) ->
             f"and is applied in order of development: {pairing}. To choose the pairing, name the "
             f"stages: {name}={{{labels[0]!r}: ...}}, or --{name.replace('_', '-')} {labels[0]}=..."
         )
-
-
-def whole_along(values: xr.Variable, *dims: Hashable) -> xr.Variable:
-    """``values``, in one chunk along these dimensions if they are lazy."""
-    return values if values.chunks is None else values.chunk(dict.fromkeys(dims, -1))
 
 
 def masked(values: xr.Variable, usable: Callable[[Any], Any]) -> xr.Variable:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from copepodx._core import CopepodxError, Floats, convert
+from copepodx._core import CopepodxError, Floats, convert, magnitude_in
 
 VISIT = "visit"
 _DAY = np.timedelta64(1, "D")
@@ -37,9 +37,7 @@ def standard_time(survey: xr.Dataset) -> xr.Dataset:
         time = survey.variables["time"]
     if time.dtype.kind not in "M" and (values := _as_time(time)) is not None:
         survey = survey.assign_coords(time=values)
-    if time.ndim > 1:
-        return _with_visits(survey)
-    if time.ndim == 1 and time.dims[0] in (VISIT, "obs", "sample"):
+    if time.ndim > 1 or time.dims in ((VISIT,), ("obs",), ("sample",)):
         return _with_visits(survey)
     if time.dims != ("time",):
         return survey
@@ -47,6 +45,14 @@ def standard_time(survey: xr.Dataset) -> xr.Dataset:
     if index.hasnans:
         raise CopepodxError("Some dates in 'time' are missing. Fill them in or drop those samples.")
     return survey if index.is_monotonic_increasing else survey.sortby("time")
+
+
+def time_axis(times: Any, *, sort: bool = True) -> xr.DataArray:
+    """A user's dates or days, which may carry units, as a standard ``time``."""
+    attrs = times.attrs if isinstance(times, xr.DataArray) else {}
+    values = np.atleast_1d(np.asarray(magnitude_in(times, "d", "time")))
+    listed = xr.Dataset(coords={"time": ("time" if sort else "listed", values, attrs)})
+    return standard_time(listed)["time"]
 
 
 class Calendar:
@@ -108,9 +114,8 @@ def _as_time(time: xr.Variable) -> xr.Variable | None:
     if time.dtype.kind in "fiu":
         if " since " in units:
             try:
-                return xr.decode_cf(xr.Dataset({"decoded": time.to_base_variable()})).variables[
-                    "decoded"
-                ]
+                coded = xr.Dataset({"dates": time.to_base_variable()})
+                return xr.decode_cf(coded).variables["dates"]
             except ValueError as error:
                 raise CopepodxError(
                     f"The time units {units!r} are not understood. Use 'days since YYYY-MM-DD'."

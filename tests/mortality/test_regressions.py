@@ -213,3 +213,11 @@ def test_species_means_keep_other_dimensions_lazily(table, no_computing):
     assert one.fecundity.sel(species="Acartia") == 4
     none = species_means([], species=[], temperature=9, weight=5, spawning="sac")
     assert none.fecundity.size == 0
+
+
+def test_species_means_of_values_that_all_records_share():
+    means = cx.mortality.species_means(
+        4, species=["A", "A", "B"], temperature=15, weight=10, spawning="sac"
+    )
+    assert means.fecundity.values.tolist() == [4, 4]
+    assert means.record_count.values.tolist() == [2, 1]

@@ -119,6 +119,14 @@ def test_replicates_and_repeated_dates_pool_as_one_sample(seed):
     assert_array_equal(survey.haul_count, np.isfinite(pooled).sum(axis=0))
 
 
+def test_a_missing_mean_of_hauls_does_not_lower_the_variance(survey_of):
+    survey = survey_of([[10.0], [14.0], [nan]], replicate=[0, 1, 2], stage=["CI"])
+    survey["haul_count"] = xr.full_like(survey.abundance, 3)
+    survey["abundance_variance"] = xr.full_like(survey.abundance, 4)
+    hauls = [8, 10, 12, 12, 14, 16]  # the first two means, each of three hauls with variance 4
+    assert_allclose(as_survey(survey).abundance_variance, np.var(hauls, ddof=1))
+
+
 def test_averaged_sexes_still_add_up_to_the_abundance():
     data = dataset(stage=["F", "M"], time=[1.0, 1, 2]).expand_dims(replicate=2).copy(deep=True)
     data.abundance[0, 0] = nan
@@ -152,6 +160,7 @@ def test_float32_bounds_that_nearly_touch_are_accepted():
         (dataset(units=""), "no units"),
         (dataset(stage=["CI-III", "CII"]), "overlap"),
         (dataset(stage=["C1", "CI"]), "overlap"),
+        (dataset(stage=["F", "M"]).expand_dims(sex=["F", "M"]), "same stage and sex"),
         (dataset(stage=["a", "a"]), "repeated"),
         (dataset().drop_vars("stage"), "no labels"),
         (dataset().isel(stage=[]), "no labels"),

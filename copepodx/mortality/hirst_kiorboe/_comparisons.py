@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CallError, Flags, Values, labelled, warn
-from copepodx.mortality._records import MISSING_WORDS, estimate_records, require, sampled
+from copepodx.mortality._records import (
+    MISSING_WORDS,
+    estimate_records,
+    input_faults,
+    require,
+    sampled,
+)
 from copepodx.mortality.hirst_kiorboe import _paper as paper
 from copepodx.traits import SHARE_OF_DRY_WEIGHT, with_basis
 
@@ -136,22 +142,16 @@ def pelagic_comparison(
     )
 
 
-def _faults(value: Any, possible: Any) -> Any:
-    missing = np.isnan(value)
-    flags = ComparisonFlags
-    return flags.MISSING_INPUT.where(missing) | flags.IMPOSSIBLE_INPUT.where(~(missing | possible))
-
-
 def _predation(
     names: list[str], mortality: Any, temperature: Any = None, laboratory_longevity: Any = None
 ) -> dict[str, Any]:
     field, t = sampled(mortality), sampled(temperature)
     if laboratory_longevity is None:
-        days, faults = paper.LABORATORY_LONGEVITY(t, 1.0), _faults(t, paper.possible_temperature(t))
+        days, source = paper.LABORATORY_LONGEVITY(t, 1.0), (t, paper.possible_temperature(t))
     else:
         days = np.broadcast_arrays(sampled(laboratory_longevity), t)[0]
-        faults = _faults(days, days > 0)
-    faults = faults | _faults(field, field > 0)
+        source = days, days > 0
+    faults = input_faults(ComparisonFlags, source, (field, field > 0))
     longevity = np.where(field > 0, 1 / field, np.nan) + np.zeros_like(days)
     laboratory = np.where(faults, np.nan, 1 / days)
     status = faults | ComparisonFlags.BELOW_LABORATORY.where(field < laboratory)
@@ -163,8 +163,8 @@ def _pelagic(
     share_of_dry: float, names: list[str], mortality: Any, temperature: Any, weight: Any
 ) -> dict[str, Any]:
     field, t, w = sampled(mortality), sampled(temperature), sampled(weight) / share_of_dry
-    status = _faults(field, field > 0) | _faults(w, w > 0)
-    status = status | _faults(t, paper.possible_temperature(t))
+    possible = (field, field > 0), (w, w > 0), (t, paper.possible_temperature(t))
+    status = input_faults(ComparisonFlags, *possible)
     standard = field * paper.MORTALITY_Q10 ** ((paper.STANDARD_TEMPERATURE - t) / 10)
     line = paper.PELAGIC_MORTALITY(0.0, w)
     rates = (np.where(status, np.nan, rate) for rate in (standard, line, standard / line))

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CallError, Flags, Floats, Values, labelled, make_result, with_coords
+from copepodx._core import (
+    CallError,
+    Flags,
+    Floats,
+    Values,
+    apply_along,
+    labelled,
+    make_result,
+    with_coords,
+)
 from copepodx.mortality._records import require, sampled
 from copepodx.mortality.hirst_kiorboe._paper import (
     REFERENCE,
@@ -108,24 +117,12 @@ def fit_regression(
     for term in terms:
         names += [_COEFFICIENTS[term], f"{_COEFFICIENTS[term]}_error", f"{term}_f", f"{term}_p"]
     names += ["q10"] * ("temperature" in terms) + ["r_squared", "record_count", "status"]
-    fit = functools.partial(_fit, names, terms, f_to_remove, SHARE_OF_DRY_WEIGHT[basis])
-    variables = xr.apply_ufunc(
-        fit,
-        *(
-            a.expand_dims({d: sizes[d] for d in dims if d not in a.dims}).variable
-            for a in arrays.values()
-        ),
-        input_core_dims=[dims] * len(arrays),
-        output_core_dims=[[] for _ in names],
-        vectorize=True,
-        dask="parallelized",
-        output_dtypes=[float] * (len(names) - 2) + [np.int32] * 2,
-        dask_gufunc_kwargs={"allow_rechunk": True},
-        keep_attrs=False,
-    )
+    fit = functools.partial(_fit, names, f_to_remove, SHARE_OF_DRY_WEIGHT[basis])
+    records = {name: array.variable for name, array in arrays.items()}
+    variables = apply_along(dims, fit, records, dict.fromkeys(names, ()), one_at_a_time=True)
     options = {"f_to_remove": f_to_remove, "dim": dims, "weight_basis": basis}
     result = make_result(
-        with_coords(dict(zip(names, variables, strict=True)), *arrays.values()),
+        with_coords(variables, *arrays.values()),
         call="mortality.fit_regression",
         options={**{term: arrays[term] for term in terms}, **options},
         references=REFERENCE,
@@ -136,21 +133,17 @@ def fit_regression(
     return result
 
 
-def _fit(
-    names: list[str], terms: list[str], f_to_remove: float, share_of_dry: float, *records: Any
-) -> tuple[Any, ...]:
-    rate, *predictors = (sampled(values).ravel() for values in records)
-    usable = rate > 0
-    for term, values in zip(terms, predictors, strict=True):
-        usable &= values > 0 if term == "weight" else possible_temperature(values)
-    columns = {
-        term: np.log(values[usable] / share_of_dry) if term == "weight" else values[usable]
-        for term, values in zip(terms, predictors, strict=True)
-    }
-    found = _eliminate(np.log(rate[usable]), columns, f_to_remove)
-    found["status"] |= 0 if usable.all() else FitFlags.RECORDS_LEFT_OUT.value
-    found["record_count"] = usable.sum()
-    return tuple(found.get(name, np.nan) for name in names)
+def _fit(names: list[str], f_to_remove: float, share_of_dry: float, **given: Any) -> dict[str, Any]:
+    flat = (values.ravel() for values in np.broadcast_arrays(*map(sampled, given.values())))
+    columns = dict(zip(given, flat, strict=True))
+    y = np.log(columns.pop("rate"))
+    if "weight" in columns:
+        columns["weight"] = np.log(columns["weight"] / share_of_dry)
+    usable = np.isfinite(y + columns.get("weight", 0))
+    usable &= possible_temperature(columns.get("temperature", 0))
+    found = _eliminate(y[usable], {term: x[usable] for term, x in columns.items()}, f_to_remove)
+    found["status"] |= FitFlags.RECORDS_LEFT_OUT.where(not usable.all())
+    return dict.fromkeys(names, np.nan) | found | {"record_count": usable.sum()}
 
 
 def _eliminate(y: Floats, columns: dict[str, Floats], f_to_remove: float) -> dict[str, Any]:
@@ -164,8 +157,7 @@ def _eliminate(y: Floats, columns: dict[str, Floats], f_to_remove: float) -> dic
     found: dict[str, Any] = {"status": 0}
     while True:
         coefficients, errors, found["r_squared"] = _least_squares(y, list(kept.values()))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            partial_f = np.nan_to_num((coefficients[1:] / errors[1:]) ** 2, posinf=np.inf)
+        partial_f = np.nan_to_num((coefficients[1:] / errors[1:]) ** 2, posinf=np.inf)
         for term, f in zip(kept, partial_f, strict=True):
             found[f"{term}_f"], found[f"{term}_p"] = f, fdtrc(1, y.size - len(kept) - 1, f)
         if not kept or partial_f.min() >= f_to_remove:
@@ -174,12 +166,10 @@ def _eliminate(y: Floats, columns: dict[str, Floats], f_to_remove: float) -> dic
     for term in columns.keys() - kept.keys():
         found[_COEFFICIENTS[term]] = 0.0
         found["status"] |= FitFlags[f"{term.upper()}_REMOVED"].value
-    for name, value, error in zip(
-        ["intercept", *(_COEFFICIENTS[term] for term in kept)], coefficients, errors, strict=True
-    ):
+    names = ["intercept", *(_COEFFICIENTS[term] for term in kept)]
+    for name, value, error in zip(names, coefficients, errors, strict=True):
         found[name], found[f"{name}_error"] = value, error
-    with np.errstate(over="ignore"):
-        return found | {"q10": np.exp(10 * found.get("temperature_slope", np.nan))}
+    return found | {"q10": np.exp(10 * found.get("temperature_slope", np.nan))}
 
 
 def _least_squares(y: Floats, columns: list[Floats]) -> tuple[Floats, Floats, float]:

@@ -9,7 +9,13 @@ import xarray as xr
 from copepodx._core import CallError, Flags, Values, labelled
 from copepodx._kernels import thread_count
 from copepodx._kernels.rates import egg_loss as kernel
-from copepodx.mortality._records import MISSING_WORDS, estimate_records, require, sampled
+from copepodx.mortality._records import (
+    MISSING_WORDS,
+    estimate_records,
+    input_faults,
+    require,
+    sampled,
+)
 from copepodx.mortality.hirst_kiorboe._paper import REFERENCE
 
 _IMPOSSIBLE_WORDS = (
@@ -143,9 +149,8 @@ def _egg_mortality(names: list[str], ratio: Any, hatching_time: Any) -> dict[str
 
 def _fecundity(_: list[str], eggs: Any, females: Any, hatching_time: Any) -> dict[str, Any]:
     eggs, females, days = map(sampled, (eggs, females, hatching_time))
-    status = (
-        EggCountFlags.MISSING_INPUT.where(np.isnan(eggs) | np.isnan(females) | np.isnan(days))
-        | EggCountFlags.IMPOSSIBLE_INPUT.where((eggs < 0) | (females < 0) | (days <= 0))
-        | EggCountFlags.NO_FEMALES.where(females == 0)
+    status = input_faults(
+        EggCountFlags, (eggs, eggs >= 0), (females, females >= 0), (days, days > 0)
     )
+    status = status | EggCountFlags.NO_FEMALES.where(females == 0)
     return {"fecundity": np.where(status, np.nan, eggs / (females * days)), "status": status}

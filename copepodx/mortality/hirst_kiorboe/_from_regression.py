@@ -10,7 +10,7 @@ from copepodx import traits
 from copepodx._core import CallError, Flags, Values, labelled, require_choice
 from copepodx._kernels.rates import SAC, UNKNOWN
 from copepodx.mortality._egg_laying import UNKNOWN_SPAWNING_WORDS, check_spawning, spawning_codes
-from copepodx.mortality._records import MISSING_WORDS, estimate_records, sampled
+from copepodx.mortality._records import MISSING_WORDS, estimate_records, input_faults, sampled
 from copepodx.mortality.hirst_kiorboe import _paper as paper
 
 _BROADCAST, _SAC = paper.FECUNDITY_RANGES
@@ -116,11 +116,8 @@ def _rates(fitted_to: str, share_of_dry: float, names: list[str], **given: Any) 
     w = sampled(10.0) if weight is None else sampled(weight) / share_of_dry
     codes = spawning_codes(given["spawning"])
     sac, flags = codes == SAC, RegressionFlags
-    faults = (
-        flags.MISSING_INPUT.where(np.isnan(t) | np.isnan(w))
-        | flags.IMPOSSIBLE_INPUT.where((w <= 0) | ~(paper.possible_temperature(t) | np.isnan(t)))
-        | flags.UNKNOWN_SPAWNING.where(codes == UNKNOWN)
-    )
+    faults = input_faults(flags, (t, paper.possible_temperature(t)), (w, w > 0))
+    faults = faults | flags.UNKNOWN_SPAWNING.where(codes == UNKNOWN)
     coldest, warmest, lightest, heaviest = (
         np.where(sac, own, other) for other, own in zip(_BROADCAST, _SAC, strict=True)
     )

@@ -12,6 +12,7 @@ from copepodx._core import (
     Flags,
     Range,
     Values,
+    apply_along,
     labelled,
     make_result,
     positive,
@@ -30,11 +31,8 @@ _SETTINGS = {
 }
 _UNITS = {"fecundity": "d-1", "temperature": "degC", "weight": "ug"}
 _UNITS |= {name: allowed.units for name, allowed in _SETTINGS.items()}
-_OUTPUTS: dict[str, Any] = {
-    **dict.fromkeys(["fecundity", "temperature", "weight"], float),
-    "spawning": "U9",
-    **dict.fromkeys(["record_count", "zero_fecundity_count", "status"], np.int32),
-}
+_MEANS = ("fecundity", "temperature", "weight", "spawning")
+_OUTPUTS = (*_MEANS, "record_count", "zero_fecundity_count", "status")
 
 
 class SpeciesFlags(Flags):
@@ -129,28 +127,21 @@ def species_means(
     if unlabelled := int((groups < 0).sum()):
         warn(f"{unlabelled:,} records have no species, and were left out.")
 
-    average = functools.partial(
-        _average, list(arrays), groups, len(names), None if reference is None else float(reference)
-    )
-    variables = xr.apply_ufunc(
-        average,
-        *(array.variable for array in arrays.values()),
-        input_core_dims=[[d for d in dims if d in array.dims] for array in arrays.values()],
-        output_core_dims=[["species"] for _ in _OUTPUTS],
-        exclude_dims=set(dims),
-        dask="parallelized",
-        output_dtypes=list(_OUTPUTS.values()),
-        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"species": len(names)}},
-        keep_attrs=False,
-        kwargs={"along": [dims[0] in array.dims for array in arrays.values()]},
+    at = None if reference is None else float(reference)
+    variables = apply_along(
+        dims,
+        functools.partial(_average, groups, len(names), at),
+        {name: array.variable for name, array in arrays.items()},
+        dict.fromkeys(_OUTPUTS, ("species",)),
+        sizes={"species": len(names)},
+        types={"spawning": "U9"},
     )
     others = [
         array.drop_vars([n for n, c in array.coords.items() if n == "species" or dims[0] in c.dims])
         for array in arrays.values()
     ]
-    means = with_coords(dict(zip(_OUTPUTS, variables, strict=True)), *others)
     result = make_result(
-        means.assign_coords(species=names),
+        with_coords(variables, *others).assign_coords(species=names),
         call="mortality.species_means",
         options={**options, "weight_basis": basis},
         references=paper.REFERENCE,
@@ -160,14 +151,8 @@ def species_means(
     return result
 
 
-def _average(
-    names: list[str], groups: Any, count: int, reference: float | None, *blocks: Any, along: Any
-) -> tuple[Any, ...]:
-    """The outputs for records on the last axis; ``along`` says which blocks have that axis."""
-    given = {
-        name: np.asarray(block) if has_records else np.asarray(block)[..., None]
-        for name, block, has_records in zip(names, blocks, along, strict=True)
-    }
+def _average(groups: Any, count: int, reference: float | None, **given: Any) -> dict[str, Any]:
+    """The outputs for records on the last axis, each of which is in one of ``count`` groups."""
     codes = spawning_codes(given["spawning"])
     default_q10 = np.where(codes == SAC, *(paper.FECUNDITY_Q10[k] for k in ("sac", "broadcast")))
     numbers = [given[name] for name in ("fecundity", "temperature", "weight")]
@@ -181,12 +166,11 @@ def _average(
     def total(values: Any, where: Any = usable) -> Any:
         return np.add.reduceat(np.where(where, values, 0)[..., order], starts, axis=-1)
 
-    with np.errstate(all="ignore"):
-        records = total(1)
-        at = total(t) / records if reference is None else np.full(records.shape, reference)
-        shift = (at[..., groups] if count else t) - t
-        mean = total(eggs * q10 ** (shift / 10)) / records
-        mean_weight = total(w, usable & (w > 0)) / total(1, usable & (w > 0))
+    records = total(1)
+    at = total(t) / records if reference is None else np.full(records.shape, reference)
+    shift = (at[..., groups] if count else t) - t
+    mean = total(eggs * q10 ** (shift / 10)) / records
+    mean_weight = total(w, usable & (w > 0)) / total(1, usable & (w > 0))
     sacs, broadcasters = total(1, codes == SAC) > 0, total(1, codes == BROADCAST) > 0
     status = (
         SpeciesFlags.NO_USABLE_RECORDS.where(records == 0)
@@ -194,12 +178,12 @@ def _average(
         | SpeciesFlags.RECORDS_LEFT_OUT.where(total(1, ~usable) > 0)
         | SpeciesFlags.NO_WEIGHT.where(np.isnan(mean_weight))
     )
-    return (
-        np.where(sacs & broadcasters, np.nan, mean),
-        at,
-        mean_weight,
-        np.where(sacs == broadcasters, "", np.where(sacs, "sac", "broadcast")),
-        records.astype(np.int32),
-        total(eggs == 0).astype(np.int32),
-        status,
-    )
+    return {
+        "fecundity": np.where(sacs & broadcasters, np.nan, mean),
+        "temperature": at,
+        "weight": mean_weight,
+        "spawning": np.where(sacs == broadcasters, "", np.where(sacs, "sac", "broadcast")),
+        "record_count": records,
+        "zero_fecundity_count": total(eggs == 0),
+        "status": status,
+    }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from copepodx._core import (
     Answer,
@@ -13,6 +14,7 @@ from copepodx._core import (
     Flags,
     Floats,
     Values,
+    apply_along,
     check_ranges,
     evaluate,
     labelled,
@@ -24,7 +26,7 @@ from copepodx._core import (
 )
 from copepodx.mortality._records import sampled
 from copepodx.mortality.myers_runge import _paper as paper
-from copepodx.survey import Calendar, as_survey, integrate_depth, standard_time
+from copepodx.survey import Calendar, as_survey, integrate_depth, standard_time, time_axis
 
 _RANGES = {
     "mature_weight": positive("ug"),
@@ -138,26 +140,21 @@ def population_growth(
     series = _series(abundance, time)
     times = series["time"].values
     calendar = Calendar(times)
-    wanted = series["time"] if at is None else _as_times(at, times)
+    wanted = times if at is None else _as_times(at, times)
     slopes = functools.partial(
-        _slopes, calendar.days(times), calendar.days(wanted.values).ravel(), smoothing, period
+        _slopes, calendar.days(times), calendar.days(wanted).ravel(), smoothing, period
     )
-    variables = xr.apply_ufunc(
+    variables = apply_along(
+        ["time"],
         slopes,
-        series.variable,
-        input_core_dims=[["time"]],
-        output_core_dims=[["time"], ["time"]],
-        exclude_dims={"time"},
-        vectorize=True,
-        dask="parallelized",
-        output_dtypes=[float, np.int32],
-        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {"time": wanted.size}},
-        keep_attrs=False,
+        {"counts": series.variable},
+        {"population_growth": ["time"], "status": ["time"]},
+        sizes={"time": wanted.size},
+        one_at_a_time=True,
     )
     if at is not None:
         series = series.isel(time=0, drop=True)
-    result = with_coords(dict(zip(["population_growth", "status"], variables, strict=True)), series)
-    result = result.assign_coords(time=np.atleast_1d(wanted.values))
+    result = with_coords(variables, series).assign_coords(time=np.atleast_1d(wanted))
     return make_result(
         result if wanted.ndim else result.isel(time=0),
         call="mortality.population_growth",
@@ -192,21 +189,19 @@ def _series(abundance: Any, time: Any) -> xr.DataArray:
     return standard_time(series.to_dataset(name="abundance"))["abundance"]
 
 
-def _as_times(at: Any, times: Any) -> xr.DataArray:
+def _as_times(at: Any, times: Any) -> NDArray[Any]:
     """``at`` in its own order, as the same kind of time as the samples'."""
     if np.ndim(at) > 1:
         raise CallError("at must be one time, or a list of them.")
-    units = {"units": at.attrs["units"]} if "units" in getattr(at, "attrs", ()) else {}
-    listed = xr.Dataset(coords={"time": ("wanted", np.atleast_1d(at), units)})
-    values = standard_time(listed)["time"].values
+    values = time_axis(at, sort=False).values
     if len({kind if kind in "MO" else "f" for kind in (values.dtype.kind, times.dtype.kind)}) > 1:
         raise CallError("at must be of the same kind as the samples' times: dates, or days.")
-    return xr.DataArray(values.reshape(np.shape(at)))
+    return values.reshape(np.shape(at))
 
 
 def _slopes(
     days: Floats, wanted: Floats, smoothing: float, period: float | None, counts: Any
-) -> tuple[Any, Any]:
+) -> dict[str, Any]:
     from scipy.interpolate import CubicSpline, make_smoothing_spline
 
     counts = sampled(counts)
@@ -217,7 +212,7 @@ def _slopes(
     knots, members, replicates = np.unique(days[usable], return_inverse=True, return_counts=True)
     if knots.size < (5 if smoothing else 2):
         status = doubt | SplineFlags.TOO_FEW_DATES.where(np.ones(wanted.shape, bool))
-        return np.full(wanted.shape, np.nan), status
+        return {"population_growth": np.full(wanted.shape, np.nan), "status": status}
     logs = np.log(np.bincount(members, counts[usable]) / replicates)
     spline: Any
     if smoothing:
@@ -232,4 +227,7 @@ def _slopes(
         spline = CubicSpline([*knots, knots[0] + period], [*logs, logs[0]], bc_type="periodic")
     inside = (wanted >= knots[0]) & (wanted <= knots[-1]) if period is None else ~np.isnan(wanted)
     slopes = np.where(inside, spline(np.where(inside, wanted, knots[0]), 1), np.nan)
-    return slopes, doubt | SplineFlags.OUTSIDE_SAMPLES.where(~inside)
+    return {
+        "population_growth": slopes,
+        "status": doubt | SplineFlags.OUTSIDE_SAMPLES.where(~inside),
+    }

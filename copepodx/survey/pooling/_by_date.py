@@ -1,22 +1,18 @@
 """Averaging the hauls of a pooled survey by date, for the methods that take one sample a date."""
 
+import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from copepodx._core import FILL_THRESHOLD, Floats, warn
-from copepodx.survey._column import integrate_depth
-from copepodx.survey._depth import has_layers, layer_bounds
+from copepodx._core import apply_along, warn
+from copepodx.survey._column import counts_above_floor, integrate_depth
+from copepodx.survey._replicates import mean_of_hauls
 from copepodx.survey._time import VISIT, Calendar, sample_dim
 from copepodx.survey.pooling._positions import HAUL_LAT
-
-Total = Callable[[xr.Variable], xr.Variable]
-
-_OF_COUNTS = ("abundance", "abundance_by_sex", "abundance_variance", "haul_count", "column_depth")
 
 
 def warn_of_single_visits(survey: xr.Dataset, method: str) -> None:
@@ -43,34 +39,28 @@ def averaged_by_date(survey: xr.Dataset) -> xr.Dataset:
     slot, time = _dates(survey)
     size = max(int(slot.max()) + 1, 1)
 
-    def total(values: xr.Variable) -> xr.Variable:
-        whole = values if values.chunks is None else values.chunk({VISIT: -1})
-        summed: xr.Variable = xr.apply_ufunc(
-            _sums,
-            whole,
-            slot,
-            kwargs={"size": size},
-            input_core_dims=[[VISIT], [VISIT]],
-            output_core_dims=[["date"]],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {"date": size}},
-            keep_attrs=False,
+    def along_visits(function: Any, length: int, values: xr.Variable) -> xr.Variable:
+        found = apply_along(
+            [VISIT],
+            lambda values, slot: {"found": function(values, slot, size)},
+            {"values": values, "slot": slot},
+            {"found": [VISIT]},
+            sizes={VISIT: length},
         )
-        dims = [VISIT if dim == "date" else dim for dim in summed.dims]
-        return xr.Variable(dims, summed.data).transpose(*values.dims, ...)
+        return found["found"].transpose(*values.dims, ...)
 
-    means = _mean_counts(survey, total)
-    for name, values in survey.variables.items():
-        is_number = VISIT in values.dims and values.dtype.kind in "fiu"
-        if is_number and name in survey.data_vars and name not in _OF_COUNTS:
-            known = total(values.notnull())
-            means[str(name)] = total(values.fillna(0)) / known.where(known > 0)
-    for name in means.keys() & survey.variables.keys():
-        means[name].attrs = survey.variables[name].attrs
-    return (
-        survey.drop_dims(VISIT).assign(means).assign_coords({} if time is None else {"time": time})
-    )
+    if "depth" in survey.variables["abundance"].dims:
+        # Only hauls that cover their whole column are averaged.
+        is_whole = integrate_depth(survey).variables["abundance"].notnull()
+        counts = counts_above_floor(survey).where(is_whole)
+        counts.attrs = survey.variables["abundance"].attrs
+        survey = survey.assign(abundance=counts)
+    if VISIT in getattr(survey.get("column_depth"), "dims", ()):
+        survey = survey.drop_vars("column_depth")
+    total = functools.partial(along_visits, _sums, size)
+    at_hauls = functools.partial(along_visits, _of_own_date, slot.sizes[VISIT])
+    means = mean_of_hauls(survey, VISIT, total, at_hauls)
+    return means if time is None else means.assign_coords(time=time)
 
 
 def _dates(survey: xr.Dataset) -> tuple[xr.Variable, xr.Variable | None]:
@@ -93,46 +83,11 @@ def _dates(survey: xr.Dataset) -> tuple[xr.Variable, xr.Variable | None]:
     return xr.Variable(time.dims, slot), xr.Variable(time.dims, dates, time.attrs)
 
 
-def _mean_counts(survey: xr.Dataset, total: Total) -> dict[str, xr.Variable]:
-    """The mean of the hauls on each date, with their number and variance."""
-    given = survey.variables
-    counts = _whole_columns(survey, given["abundance"])
-    hauls = counts.notnull() * (
-        given["haul_count"].fillna(1).clip(1) if "haul_count" in given else 1
-    )
-    number = total(hauls)
-    divisor = number.where(number > 0)
-    values = counts.fillna(0).astype(float)
-    mean = total(values * hauls) / divisor
-    squares = values**2 * hauls
-    if "abundance_variance" in given:
-        squares = squares + given["abundance_variance"].fillna(0) * (hauls - 1).clip(0)
-    variance = (total(squares) - number * mean**2).clip(0) / (number - 1).where(number > 1)
-    variance.attrs = {"units": f"m-{2 * int(given['abundance'].attrs['units'][-1])}"}
-    means = {
-        # A negative count must not hide in a positive mean.
-        "abundance": mean.where(total(values < 0) == 0, -1.0),
-        "haul_count": number.astype(np.int32),
-        "abundance_variance": variance,
-    }
-    if "abundance_by_sex" in given:
-        means["abundance_by_sex"] = total(given["abundance_by_sex"].fillna(0) * hauls) / divisor
-    return means
+def _of_own_date(values: NDArray[Any], slot: NDArray[np.intp], size: int) -> NDArray[Any]:
+    return np.take_along_axis(values, slot[(None,) * (values.ndim - slot.ndim)], -1)
 
 
-def _whole_columns(survey: xr.Dataset, counts: xr.Variable) -> xr.Variable:
-    """The counts of the hauls that cover their whole column, with none below the sea floor."""
-    counts = counts.where(counts < FILL_THRESHOLD)
-    if "depth" not in counts.dims:
-        return counts
-    if "column_depth" in survey.variables and has_layers(survey):
-        top = xr.Variable("depth", layer_bounds(survey)[:, 0])
-        counts = counts.where(~(top >= survey.variables["column_depth"]), 0)
-    whole: xr.Variable = counts.where(integrate_depth(survey).variables["abundance"].notnull())
-    return whole
-
-
-def _sums(values: NDArray[Any], slot: NDArray[np.intp], size: int) -> Floats:
+def _sums(values: NDArray[Any], slot: NDArray[np.intp], size: int) -> NDArray[Any]:
     values, slot = np.broadcast_arrays(values, slot)
     outer = values.shape[:-1]
     # Each row has a spare first place, for the padding after its last haul.

@@ -1,9 +1,9 @@
 """The public call: a survey with places in, a survey with regions out."""
 
+import functools
 import json
 import os
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,10 @@ from copepodx.survey.pooling._regions import (
     OUTSIDE,
     REGION,
     Regions,
-    Shape,
     by_label,
     cell_size,
     in_cells,
     in_shapes,
-    one_region,
 )
 from copepodx.survey.pooling._shapes import names_a_file, shapes_of
 
@@ -87,9 +85,13 @@ def pooled(survey: xr.Dataset, regions: Any, grid: Any, note: Callable[[str], No
     if regions is not None and grid is not None:
         raise CallError("Give either regions or grid, not both.")
     files, survey = input_files(with_abundance(survey)), as_survey(survey, keep_hauls=True)
-    rule = _Rule.of(survey, regions, grid)
+    size = None if grid is None else cell_size(grid)
+    if isinstance(regions, str) and regions == ALL and ALL not in survey.variables:
+        regions = None
+    labels = _labels(survey, regions)
+    shapes = shapes_of(regions) if regions is not None and labels is None else None
     names = position_names(survey)
-    if names is None and (rule.size or rule.shapes):
+    if names is None and (size or shapes):
         raise CopepodxError(
             "The survey has no 'lat' and 'lon', so its samples cannot be placed. Add them, or give "
             "regions the name of a variable that holds each sample's region."
@@ -97,74 +99,57 @@ def pooled(survey: xr.Dataset, regions: Any, grid: Any, note: Callable[[str], No
     unknown = xr.Variable((), np.nan)
     lat = unknown if names is None else degrees_of(survey, names[0], 90)
     lon = unknown if names is None else degrees_of(survey, names[1], 360)
-    dims = _place_dims(survey, lat, lon, rule.labels)
+    dims = _place_dims(survey, lat, lon, labels)
     areas = cell_areas(survey, names, dims)
     survey = survey.drop_vars([name for name in (*(names or ()), REGION) if name in survey])
     if areas is None:
         hauls = Hauls.of(survey, dims)
-        at = hauls.values(lat), hauls.values(lon)
-        found = rule.regions(*at, None if rule.labels is None else hauls.values(rule.labels))
-        result = hauls.by_region(survey, _reported(found, *at, "hauls", note).centred(*at), *at)
+        listed: Any = hauls.values
     else:
-        at = spread(lat, areas.sizes), spread(lon, areas.sizes)
-        found = rule.regions(*at, None if rule.labels is None else spread(rule.labels, areas.sizes))
-        found = _reported(found, *at, "cells", note).centred(
-            *at, np.nan_to_num(areas.values.ravel())
-        )
-        result = area_means(survey, found, areas)
+        listed = functools.partial(spread, sizes=areas.sizes)
+    at = listed(lat), listed(lon)
+
+    record: dict[str, Any] = {}
+    if labels is not None:
+        found, record["regions"] = by_label(listed(labels), labels.attrs), regions
+    elif shapes is not None:
+        found, record["regions"] = in_shapes(shapes, *at), list(shapes)
+        if isinstance(regions, str | os.PathLike):
+            record["regions"] = Path(regions).name
+            files.append(str(Path(regions).expanduser().resolve()))
+    elif size is not None:
+        found, record["grid"] = in_cells(size, *at), size
+    else:
+        found = Regions(np.zeros(len(at[0]), np.intp), np.array([ALL], object))
+
+    found = _reported(found, *at, "hauls" if areas is None else "cells", note)
+    if areas is None:
+        result = hauls.by_region(survey, found.centred(*at), *at)
+    else:
+        result = area_means(survey, found.centred(*at, np.nan_to_num(listed(areas))), areas)
     outside = int((found.index == OUTSIDE).sum())
-    record = rule.record | {"samples": len(found.index) - outside, "outside": outside}
+    record |= {"samples": len(found.index) - outside, "outside": outside}
     result.attrs = survey.attrs | {POOLING: json.dumps(record, ensure_ascii=False)}
-    result.encoding = {INPUT_FILES: files + rule.files}
+    result.encoding = {INPUT_FILES: files}
     return result
 
 
-@dataclass(frozen=True)
-class _Rule:
-    """What decides a sample's region: the size of cells, shapes, labels, or nothing."""
-
-    record: dict[str, Any]
-    size: float | None = None
-    shapes: dict[str, Shape] | None = None
-    labels: xr.Variable | None = None
-    path: Path | None = None
-
-    @classmethod
-    def of(cls, survey: xr.Dataset, regions: Any, grid: Any) -> "_Rule":
-        if grid is not None:
-            return cls({"grid": cell_size(grid)}, size=cell_size(grid))
-        if regions is None or (
-            isinstance(regions, str) and regions == ALL and ALL not in survey.variables
-        ):
-            return cls({})
-        if isinstance(regions, str) and regions in survey.variables:
-            labels = survey.variables[regions].to_base_variable().compute(scheduler="synchronous")
-            if not set(labels.dims) <= set(survey["abundance"].dims) - _NEVER_PLACES:
-                raise CallError(
-                    f"{regions!r} varies along {labels.dims}, so it cannot give the regions. Name "
-                    "a variable that has one value for each station, haul or cell."
-                )
-            return cls({"regions": regions}, labels=labels)
-        if isinstance(regions, str) and not names_a_file(regions):
-            raise CallError(
-                f"regions={regions!r} is neither a GeoJSON file nor one of the survey's variables, "
-                f"{', '.join(map(str, survey.variables))}."
-            )
-        shapes = shapes_of(regions)
-        if isinstance(regions, str | os.PathLike):
-            return cls({"regions": Path(regions).name}, shapes=shapes, path=Path(regions))
-        return cls({"regions": list(shapes)}, shapes=shapes)
-
-    @property
-    def files(self) -> list[str]:
-        return [] if self.path is None else [str(self.path.expanduser().resolve())]
-
-    def regions(self, lat: Floats, lon: Floats, labels: Any) -> Regions:
-        if self.labels is not None:
-            return by_label(labels, self.labels.attrs)
-        if self.shapes is not None:
-            return in_shapes(self.shapes, lat, lon)
-        return one_region(len(lat)) if self.size is None else in_cells(self.size, lat, lon)
+def _labels(survey: xr.Dataset, regions: Any) -> xr.Variable | None:
+    """The variable that gives each sample's region, if ``regions`` names one."""
+    if not isinstance(regions, str) or (regions not in survey.variables and names_a_file(regions)):
+        return None
+    if regions not in survey.variables:
+        raise CallError(
+            f"regions={regions!r} is neither a GeoJSON file nor one of the survey's variables, "
+            f"{', '.join(map(str, survey.variables))}."
+        )
+    labels: xr.Variable = survey.variables[regions].to_base_variable()
+    if not set(labels.dims) <= set(survey["abundance"].dims) - _NEVER_PLACES:
+        raise CallError(
+            f"{regions!r} varies along {labels.dims}, so it cannot give the regions. Name a "
+            "variable that has one value for each station, haul or cell."
+        )
+    return labels.compute(scheduler="synchronous")
 
 
 def _place_dims(survey: xr.Dataset, *placing: xr.Variable | None) -> list[Hashable]:

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from copepodx._core import CallError, CopepodxError, Floats
 from copepodx.survey._stages import label_text
 from copepodx.survey.pooling._positions import LAT_ATTRS, LON_ATTRS, position_text, wrapped
+from copepodx.survey.pooling._shapes import NUDGE, Shape
 
 REGION = "region"
 BOUNDS = ("region_west", "region_east", "region_south", "region_north")
@@ -21,8 +22,6 @@ OUTLINE = "region_outline"
 ALL = "all"
 OUTSIDE = -1
 SMALLEST_CELL = 1e-4
-# A position on a border is moved this many degrees to the north-east, and so lies on one side.
-_NUDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,63 +76,6 @@ class Regions:
         return coords
 
 
-class Shape(Protocol):
-    """An area on the globe."""
-
-    @property
-    def bounds(self) -> tuple[float, float, float, float]:
-        """West, east, south and north, with east above west."""
-
-    @property
-    def centre(self) -> tuple[float, float]:
-        """Latitude and longitude."""
-
-    @property
-    def outline(self) -> str:
-        """Well-known text, or nothing if the bounds are the outline."""
-
-    def covers(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
-        """Whether positions lie inside or on the border."""
-
-
-@dataclass(frozen=True)
-class Box:
-    """The area between two meridians and two parallels."""
-
-    bounds: tuple[float, float, float, float]
-    outline: str = ""
-
-    @classmethod
-    def of(cls, name: Any, edges: Any) -> "Box":
-        """The box that runs east from its west edge, across the date line if need be."""
-        try:
-            west, east, south, north = map(float, () if isinstance(edges, str) else edges)
-        except (TypeError, ValueError):
-            west = east = south = north = math.nan
-        if not (-90 <= south < north <= 90 and abs(west) <= 360 and 0 < abs(east - west) <= 360):
-            raise CallError(
-                f"The region {name!r} is {edges!r}, which is no box. Give (west, east, south, "
-                "north) in degrees, with south below north and west different from east."
-            )
-        start = float(wrapped(west))
-        return cls((start, round(start + ((east - west) % 360 or 360), 10), south, north))
-
-    @property
-    def centre(self) -> tuple[float, float]:
-        west, east, south, north = self.bounds
-        return (south + north) / 2, float(wrapped((west + east) / 2))
-
-    def covers(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
-        west, east, south, north = self.bounds
-        along = (lon - west) % 360 <= east - west + _NUDGE / 10
-        return np.asarray((south <= lat) & (lat <= north) & along)
-
-
-def one_region(count: int) -> Regions:
-    """One region that holds all the positions."""
-    return Regions(np.zeros(count, np.intp), np.array([ALL], object))
-
-
 def cell_size(grid: Any) -> float:
     """The option ``grid``, checked."""
     is_number = isinstance(grid, numbers.Real) and not isinstance(grid, bool)
@@ -147,8 +89,8 @@ def cell_size(grid: Any) -> float:
 def in_cells(size: float, lat: Floats, lon: Floats) -> Regions:
     """The occupied cells of a grid that has a corner at 0N 0E, from south-west to north-east."""
     known = np.isfinite(lat + lon)
-    row = np.floor(np.minimum(lat[known] + _NUDGE, 90 - _NUDGE) / size).astype(np.int64)
-    column = np.floor(wrapped(lon[known] + _NUDGE) / size).astype(np.int64)
+    row = np.floor(np.minimum(lat[known] + NUDGE, 90 - NUDGE) / size).astype(np.int64)
+    column = np.floor(wrapped(lon[known] + NUDGE) / size).astype(np.int64)
     half = math.ceil(180 / size)
     index = np.full(len(lat), OUTSIDE, np.intp)
     index[known], cells = pd.factorize(row * 2 * half + column + half, sort=True)
@@ -167,12 +109,12 @@ def in_shapes(shapes: Mapping[str, Shape], lat: Floats, lon: Floats) -> Regions:
     order = np.argsort(lat)
     ascending = lat[order]
     for number, shape in enumerate(shapes.values()):
-        first, last = np.searchsorted(ascending, np.add(shape.bounds[2:], [-_NUDGE, _NUDGE]))
+        first, last = np.searchsorted(ascending, np.add(shape.bounds[2:], [-NUDGE, NUDGE]))
         near = order[first:last]
         near = near[shape.covers(lat[near], lon[near])]
         on_edge[near] = number
         # The steps differ, so that a position also leaves a border that runs to the north-east.
-        inside = near[shape.covers(lat[near] + _NUDGE, lon[near] + _NUDGE * math.sqrt(2))]
+        inside = near[shape.covers(lat[near] + NUDGE, lon[near] + NUDGE * math.sqrt(2))]
         if len(twice := inside[index[inside] != OUTSIDE]):
             at = position_text(lat[twice[0]], float(wrapped(lon[twice[0]])))
             raise CopepodxError(

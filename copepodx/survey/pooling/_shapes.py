@@ -1,6 +1,7 @@
 """Named regions from boxes, GeoJSON or Shapely geometries."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,12 +14,46 @@ from numpy.typing import NDArray
 from copepodx._core import CallError, CopepodxError, Floats, warn
 from copepodx.survey._stages import label_text
 from copepodx.survey.pooling._positions import wrapped
-from copepodx.survey.pooling._regions import Box, Shape
 
+# A position on a border is moved this many degrees to the north-east, and so lies on one side.
+NUDGE = 1e-9
 _NAME_KEYS = ("name", "region", "label", "title")
 _AREAS = ("Polygon", "MultiPolygon")
 # An outline is stored with every result and only drawn, so it need not follow a coast closely.
 _MOST_OUTLINE_POINTS = 300
+
+
+@dataclass(frozen=True)
+class Box:
+    """The area between two meridians and two parallels."""
+
+    bounds: tuple[float, float, float, float]  # west, east, south, north, with east above west
+    outline: str = ""  # well-known text, which a box does not need
+
+    @classmethod
+    def of(cls, name: Any, edges: Any) -> "Box":
+        """The box that runs east from its west edge, across the date line if need be."""
+        try:
+            west, east, south, north = map(float, () if isinstance(edges, str) else edges)
+        except (TypeError, ValueError):
+            west = east = south = north = math.nan
+        if not (-90 <= south < north <= 90 and abs(west) <= 360 and 0 < abs(east - west) <= 360):
+            raise CallError(
+                f"The region {name!r} is {edges!r}, which is no box. Give (west, east, south, "
+                "north) in degrees, with south below north and west different from east."
+            )
+        start = float(wrapped(west))
+        return cls((start, round(start + ((east - west) % 360 or 360), 10), south, north))
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        west, east, south, north = self.bounds
+        return (south + north) / 2, float(wrapped((west + east) / 2))
+
+    def covers(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
+        west, east, south, north = self.bounds
+        along = (lon - west) % 360 <= east - west + NUDGE / 10
+        return np.asarray((south <= lat) & (lat <= north) & along)
 
 
 @dataclass(frozen=True)
@@ -54,6 +89,10 @@ class Polygons:
         shapely.prepare(self.geometry)
         turns = np.floor((lon - self.bounds[0]) / 360)
         return np.asarray(shapely.intersects_xy(self.geometry, lon - 360 * turns, lat))
+
+
+# Each has bounds, a centre (latitude and longitude) and an outline, and covers its own border.
+Shape = Box | Polygons
 
 
 def names_a_file(text: str) -> bool:
@@ -134,12 +173,8 @@ def _polygons(name: Any, features: list[Any]) -> Polygons:
         drawn = [shapely.geometry.shape(feature.get("geometry", feature)) for feature in features]
     except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError):
         drawn = []
-    parts = (
-        [part for part in shapely.get_parts(shapely.get_parts(drawn)) if not part.is_empty]
-        if drawn
-        else []
-    )
-    parts = [_unwrapped(name, part) for part in parts if part.geom_type in _AREAS]
+    parts = shapely.get_parts(shapely.get_parts(drawn)) if drawn else []
+    parts = [_unwrapped(name, part) for part in parts if part.geom_type in _AREAS and part]
     parts = [part for part in parts if part.area > 0]
     if not parts:
         raise CopepodxError(

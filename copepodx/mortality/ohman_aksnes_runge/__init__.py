@@ -1,1 +1,0 @@
-"""Female mortality from a reproductive schedule (Ohman, Aksnes and Runge 1996)."""
