@@ -1,6 +1,6 @@
 """The answer for one series, and how far to trust it, in plain sentences."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,8 @@ from copepodx._core import flag_explanations, flag_masks
 from copepodx._rounding import NO_VALUE, rounded
 from copepodx.io import counted
 from copepodx.reporting._comparison import compare
-from copepodx.reporting._methods import COHORTS, FIT, RATIO, Analysis
-from copepodx.reporting._series import Series, Table, estimate, in_words, table_of, units
+from copepodx.reporting._methods import Analysis
+from copepodx.reporting._series import SeriesResults, Table, estimate, in_words, table_of, units
 
 SOUND, CARE, DOUBTFUL, NOTHING = "No flags", "Use with care", "In doubt", "No estimate"
 # An estimate that may be wrong by more than this factor is not given as the answer.
@@ -41,48 +41,43 @@ class Answer:
     verdict: str = NOTHING
     trust: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    other_tables: list[Table] = field(default_factory=list)
     comparisons: list[str] = field(default_factory=list)
 
 
-def answer_for(series: Series) -> Answer:
+def answer_for(series: SeriesResults) -> Answer:
     """The population fit's answer, or where it has none, that of the simpler methods."""
-    answer = Answer()
-    if (fit := series.result(FIT)) is not None:
-        answer.trust += flag_explanations(fit["status"]).values()
-        answer.flags = ", ".join(in_words(list(flag_explanations(fit["status"]))))
-    if (fit := series.finite(FIT, "yearly_production")) is not None:
-        _yearly_production(answer, fit)
-    elif (rate := series.growing()) is not None:
-        _daily_production(answer, rate)
-    if (fit := series.finite(FIT, "mortality")) is not None:
+    answer, fit = Answer(trust=[*series.fit_flags.values()]), series.by_stage
+    answer.flags = ", ".join(in_words([*series.fit_flags]))
+    if series.by_year is not None:
+        _yearly_production(answer, series.by_year)
+    elif series.by_sample is not None:
+        _daily_production(answer, series.by_sample)
+    if fit is not None:
         _mortality_by_stage(answer, fit, series.analysis)
-    elif (ratio := series.finite(RATIO, "mortality")) is not None:
-        _mortality_by_pair(answer, ratio)
-    comparisons = compare(series)
-    answer.comparisons = [text for text, _ in comparisons]
-    if not all(agrees for _, agrees in comparisons):
+    if (ratio := series.by_pair) is not None:
+        columns = {"mortality": "Mortality", "estimate_count": "Samples"}
+        table = table_of(ratio, "Vertical life table", "stage_pair", "status", columns)
+        (answer.tables if fit is None else answer.other_tables).append(table)
+        if fit is None:
+            _mortality_range(answer, ratio, "stage_pair")
+            answer.trust.append(
+                "Mortality comes from the ratios of successive stages, which holds only while "
+                "recruitment is steady."
+            )
+    if series.by_cohort is not None:
+        answer.other_tables.append(_cohort_table(series.by_cohort))
+    comparisons = dict(compare(series))
+    answer.comparisons = [*comparisons]
+    if not all(comparisons.values()):
         answer.trust.append("Not every other method agrees. The report says where they differ.")
     if fit is not None:
         is_flagged = fit["year_status"].any() or fit["stage_status"].any()
         is_wide = _with_flag(fit, "year_status", "wide_interval")
         is_vague = 2 * is_wide.sum() > fit["yearly_production"].count() > 0
         answer.verdict = DOUBTFUL if fit["status"] or is_vague else CARE if is_flagged else SOUND
-        if (ratio := series.finite(RATIO, "mortality")) is not None:
-            answer.tables.append(replace(_pairs(ratio), is_aside=True))
     elif answer.tables or answer.typical != NO_VALUE:
         answer.verdict = DOUBTFUL if answer.flags else CARE
-    if (cohorts := series.finite(COHORTS, "cohort_production")) is not None:
-        if "cohort" not in cohorts.dims:
-            cohorts = cohorts.expand_dims(cohort=[1])
-        if "origin_year" in cohorts.coords and cohorts["origin_year"].ndim:
-            pairs = zip(cohorts["cohort"].values, cohorts["origin_year"].values, strict=True)
-            names = [n if n == year else f"{n} ({year:.0f})" for n, year in pairs]
-            cohorts = cohorts.assign_coords(cohort=np.array(names, object))
-        cohorts = cohorts.isel(cohort=cohorts["cohort_production"].notnull().values)
-        columns = {"cohort_production": "Production", "mortality": "Mortality"}
-        caption = "Cohort analysis, for comparison"
-        table = table_of(cohorts, caption, "cohort", "status", columns)
-        answer.tables.append(replace(table, is_aside=True))
     return answer
 
 
@@ -130,13 +125,10 @@ def _yearly_production(answer: Answer, fit: xr.Dataset) -> None:
             f"{counted(known.sizes['year'], 'year')}. Those sums lean on other years, or cover the "
             "sampled days only."
         )
-    spans = used["yearly_production_upper"] / used["yearly_production_lower"]
-    factor = float(spans.median()) ** 0.5
+    lower, upper = used["yearly_production_lower"], used["yearly_production_upper"]
+    factor = float((upper / lower).median()) ** 0.5
     if factor > _VAGUE:
-        low, high = (
-            rounded(float(used[f"yearly_production_{end}"].median()), 2)
-            for end in ("lower", "upper")
-        )
+        low, high = (rounded(float(end.median()), 2) for end in (lower, upper))
         answer.typical = f"between {low} and {high} {unit}"
         answer.production = (
             f"The counts hardly tell a year's production: it could lie anywhere {answer.typical}."
@@ -200,15 +192,13 @@ def _mortality_by_stage(answer: Answer, fit: xr.Dataset, analysis: Analysis) -> 
     answer.tables.append(table_of(fit, "Mortality by stage", "stage", "stage_status", columns))
 
 
-def _mortality_by_pair(answer: Answer, ratio: xr.Dataset) -> None:
-    _mortality_range(answer, ratio, "stage_pair")
-    answer.trust.append(
-        "Mortality comes from the ratios of successive stages, which holds only while recruitment "
-        "is steady."
-    )
-    answer.tables.append(_pairs(ratio))
-
-
-def _pairs(ratio: xr.Dataset) -> Table:
-    columns = {"mortality": "Mortality", "estimate_count": "Samples"}
-    return table_of(ratio, "Vertical life table", "stage_pair", "status", columns)
+def _cohort_table(cohorts: xr.Dataset) -> Table:
+    if "cohort" not in cohorts.dims:
+        cohorts = cohorts.expand_dims(cohort=[1])
+    if "origin_year" in cohorts.coords and cohorts["origin_year"].ndim:
+        pairs = zip(cohorts["cohort"].values, cohorts["origin_year"].values, strict=True)
+        names = [n if n == year else f"{n} ({year:.0f})" for n, year in pairs]
+        cohorts = cohorts.assign_coords(cohort=np.array(names, object))
+    cohorts = cohorts.isel(cohort=cohorts["cohort_production"].notnull().values)
+    columns = {"cohort_production": "Production", "mortality": "Mortality"}
+    return table_of(cohorts, "Cohort analysis, for comparison", "cohort", "status", columns)

@@ -11,31 +11,15 @@ import xarray as xr
 
 from copepodx._core import CallError, CopepodxError, flag_masks
 from copepodx.io import listing
-from copepodx.survey import STAGES, Calendar, known_stages, sample_dim, stage_labels
+from copepodx.reporting._sampling import TAXON, sampled_days, series_sizes
+from copepodx.survey import Calendar, known_stages, sample_dim, stage_labels
 from copepodx.survey.pooling import REGION, pool
 from copepodx.traits import find_species, require_species
 from copepodx.traits import species as known_species
 
 MOST_SERIES = 500
 FEWEST_DATES = 4
-TAXON = "taxon"
 _LONGEST_CRUISE = 45  # days
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `copepodx.report` that bear on the analysis."""
-
-    species: str | Mapping[str, str] | None = None
-    weights: Any = None
-    lengths: Any = None
-    durations: Any = None
-    temperature: Any = None
-    resting: str | None = "auto"
-    catchability: Any = None
-    mesh: Any = None
-    basis: str | None = None
-    interval: float = 0.95
 
 
 @dataclass(frozen=True)
@@ -54,34 +38,16 @@ class Taxon:
         return f"{self.species} ({self.label})" if self.species else self.label
 
 
-def series_dims(survey: xr.Dataset) -> list[str]:
-    """The dimensions that tell series apart. A cruise's stations are samples of one series."""
-    if (along := sample_dim(survey)) is None:
-        return []
-    others = (along, "stage", "depth", TAXON)
-    return [str(dim) for dim in survey["abundance"].dims if dim not in others]
-
-
-def sampled_days(survey: xr.Dataset) -> xr.DataArray:
-    """The day of each sample of each series, as `Calendar` counts it, or NaN if it has no count."""
-    times = survey["time"]
-    days = times.copy(data=Calendar(times.values).days(times.values))
-    counted = survey["abundance"].notnull()
-    counted = counted.any([dim for dim in ("stage", "depth", TAXON) if dim in counted.dims])
-    return days.where(counted).transpose(..., sample_dim(survey) or ...)
-
-
 def pooled_if_scattered(survey: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """The survey as one region if its places make no series of their own, and else as it is."""
-    dims = series_dims(survey)
-    places = math.prod(survey.sizes[dim] for dim in dims)
+    places = math.prod(series_sizes(survey).values())
     if sample_dim(survey) is None and "time" in survey.variables:
         times = survey["time"].values.ravel()
         days, places = Calendar(times).days(times), times.size
         if not np.nanmax(days) - np.nanmin(days) > _LONGEST_CRUISE:
             return survey
         reason = "they are not visits to the same stations"
-    elif places == 1 or REGION in dims:
+    elif places == 1 or REGION in series_sizes(survey):
         return survey
     elif np.median(sampled_days(survey).count(sample_dim(survey))) < FEWEST_DATES:
         reason = f"most were sampled on fewer than {FEWEST_DATES} dates"
@@ -96,25 +62,24 @@ def pooled_if_scattered(survey: xr.Dataset, notes: list[str]) -> xr.Dataset:
     return pool(survey)
 
 
-def taxa_to_analyse(survey: xr.Dataset, options: Options, notes: list[str]) -> list[Taxon]:
+def taxa_to_analyse(survey: xr.Dataset, options: dict[str, Any], notes: list[str]) -> list[Taxon]:
     """Each taxon with its species. Among many, those of which nothing is known are left out."""
-    is_many = TAXON in survey["abundance"].dims
+    species, is_many = options.get("species"), TAXON in survey["abundance"].dims
     labels = np.atleast_1d(survey[TAXON].values) if TAXON in survey.coords else [""]
     parts = [survey.isel({TAXON: i}) for i in range(len(labels))] if is_many else [survey]
     taxa = [
-        Taxon(str(label), _species_of(str(label), options.species), part)
+        Taxon(str(label), _species_of(str(label), species), part)
         for label, part in zip(labels, parts, strict=False)
     ]
-    if len(taxa) > 1 and isinstance(options.species, str) and options.species != "auto":
+    if len(taxa) > 1 and isinstance(species, str) and species != "auto":
         taxa = _only_the_named(taxa, notes)
     known = [taxon for taxon in taxa if taxon.species]
-    if known and options.species is None:
-        names = [taxon.name for taxon in known]
+    if known and species is None:
         notes.append(
-            f"The survey names {', '.join(names)}, so published values fill in the weights and "
-            "durations that were not given."
+            f"The survey names {', '.join(taxon.name for taxon in known)}, so published values "
+            "fill in the weights and durations that were not given."
         )
-    has_own = options.weights is not None or options.durations is not None or "weight" in survey
+    has_own = "weights" in options or "durations" in options or "weight" in survey
     if known and not has_own and len(known) < len(taxa):
         others = [taxon.label for taxon in taxa if not taxon.species]
         notes.append(
@@ -122,7 +87,7 @@ def taxa_to_analyse(survey: xr.Dataset, options: Options, notes: list[str]) -> l
             "not analysed. To give one the values of a relative, add --species TAXON=NAME."
         )
         taxa = known
-    count = len(taxa) * math.prod(survey.sizes[dim] for dim in series_dims(survey))
+    count = len(taxa) * math.prod(series_sizes(survey).values())
     if count > MOST_SERIES:
         raise CopepodxError(
             f"The survey has {count:,} series, and a report holds at most {MOST_SERIES}. Pool them "
@@ -133,9 +98,8 @@ def taxa_to_analyse(survey: xr.Dataset, options: Options, notes: list[str]) -> l
 
 
 def _species_of(label: str, species: str | Mapping[str, str] | None) -> str | None:
-    if isinstance(species, Mapping):
-        return require_species(species[label]) if label in species else _meant_by(label)
-    return _meant_by(label) if species in (None, "auto") else require_species(species)
+    named = species.get(label) if isinstance(species, Mapping) else species
+    return _meant_by(label) if named is None or named == "auto" else require_species(named)
 
 
 def _meant_by(label: str) -> str | None:
@@ -176,12 +140,6 @@ def successive_stages(survey: xr.Dataset) -> list[str]:
     while best and not caught[best[-1]]:
         best.pop()
     return [labels[place] for place in best] if len(best) > 1 else labels
-
-
-def copepodites(labels: list[str]) -> list[str]:
-    """Those of the stages that come after the nauplii."""
-    stages = known_stages(labels) or []
-    return [stage.label for stage in stages if stage.first >= STAGES.index("CI")]
 
 
 def likely_resting_stage(fit: xr.Dataset) -> str | None:

@@ -1,31 +1,30 @@
 """Where the other methods agree with the population fit, and where they do not."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
-from copepodx._core import flag_masks
+from copepodx._core import flag_explanations
 from copepodx._rounding import rounded
 from copepodx.io import counted
-from copepodx.reporting._methods import COHORTS, FIT, RATE, RATIO
-from copepodx.reporting._series import Series, estimate
+from copepodx.reporting._series import SeriesResults, estimate
 
 # Two estimates of production agree if neither is over this many times the other.
 AGREEMENT = 1.5
 _LEAST_COVERAGE = 0.75
 
-Comparison = tuple[str, bool]
+Comparison = Iterator[tuple[str, bool]]
 
 
-def compare(series: Series) -> list[Comparison]:
+def compare(series: SeriesResults) -> Comparison:
     """A sentence on each other method that has an estimate, and whether it agrees with the fit."""
-    found = []
-    if (fit := series.finite(FIT, "yearly_production")) is not None:
-        if (rate := series.finite(RATE, "yearly_production")) is not None:
-            found += _with_rate(fit, rate, series.analysis.resting)
-        if (cohorts := series.finite(COHORTS, "cohort_production")) is not None:
-            found += _with_cohorts(fit, cohorts)
-    fit, ratio = series.finite(FIT, "mortality"), series.finite(RATIO, "mortality")
-    return found + ([] if fit is None or ratio is None else _with_ratio(fit, ratio))
+    if series.by_year is not None and series.summed_samples is not None:
+        yield from _with_rate(series.by_year, series.summed_samples, series.analysis.resting)
+    if series.by_year is not None and series.by_cohort is not None:
+        yield from _with_cohorts(series.by_year, series.by_cohort)
+    if series.by_stage is not None and series.by_pair is not None:
+        yield from _with_ratio(series.by_stage, series.by_pair)
 
 
 def _verdict(ratio: float) -> tuple[str, bool]:
@@ -33,24 +32,24 @@ def _verdict(ratio: float) -> tuple[str, bool]:
     return "agrees with" if agrees else "disagrees with", agrees
 
 
-def _with_rate(fit: xr.Dataset, rate: xr.Dataset, resting: str | None) -> list[Comparison]:
+def _with_rate(fit: xr.Dataset, rate: xr.Dataset, resting: str | None) -> Comparison:
     summed = rate["yearly_production"].where(rate["year_coverage"] >= _LEAST_COVERAGE)
     ratios = summed / fit["yearly_production"].where(fit["yearly_production"] > 0)
     if not ratios.count():
-        return []
+        return
     verb, agrees = _verdict(ratio := float(ratios.median()))
     text = (
         f"The production of each sample, summed by year, {verb} the fit: it is "
         f"{rounded(ratio, 2)} times as much (the median of {counted(ratios.count(), 'year')}). "
         "That sum takes the durations as given and the net as catching every stage"
     )
-    return [(text + (f", and allows {resting} no growth." if resting else "."), agrees)]
+    yield text + (f", and allows {resting} no growth." if resting else "."), agrees
 
 
-def _with_cohorts(fit: xr.Dataset, cohorts: xr.Dataset) -> list[Comparison]:
+def _with_cohorts(fit: xr.Dataset, cohorts: xr.Dataset) -> Comparison:
     values, total = cohorts["cohort_production"], float(fit["yearly_production"].sum())
     if total <= 0:
-        return []
+        return
     verb, agrees = _verdict(ratio := float(values.sum()) / total)
     flagged = int(((cohorts["status"] > 0) & values.notnull()).sum())
     text = (
@@ -59,10 +58,10 @@ def _with_cohorts(fit: xr.Dataset, cohorts: xr.Dataset) -> list[Comparison]:
         f"{rounded(ratio, 2)} times the fit's. It assumes one mortality for all stages, and leaves "
         "out animals that belong to no cohort that it could follow."
     )
-    return [(text, agrees)]
+    yield text, agrees
 
 
-def _with_ratio(fit: xr.Dataset, ratio: xr.Dataset) -> list[Comparison]:
+def _with_ratio(fit: xr.Dataset, ratio: xr.Dataset) -> Comparison:
     """A pair agrees if its interval meets the span of its two stages' intervals."""
     labels = fit["stage"].values.tolist()
     apart, compared = [], 0
@@ -79,14 +78,13 @@ def _with_ratio(fit: xr.Dataset, ratio: xr.Dataset) -> list[Comparison]:
                     f"{pair}, {estimate(one, 'mortality')} per day against "
                     f"{rounded(low, 2)} to {rounded(high, 2)}"
                 )
-    if not compared:
-        return []
-    if not apart:
+    if apart:
+        text = f"The vertical life table disagrees with the fit for {'; '.join(apart)}."
+        if "recruitment_trend" in flag_explanations(ratio["status"]):
+            yield f"{text} It assumes steady recruitment, which these counts do not show.", False
+        else:
+            others = "no resting stage and a net that catches all alike"
+            yield f"{text} It assumes steady recruitment, {others}.", False
+    elif compared:
         pairs = counted(compared, "pair")
-        return [(f"The vertical life table agrees with the fit for {pairs} of stages.", True)]
-    text = f"The vertical life table disagrees with the fit for {'; '.join(apart)}."
-    if (ratio["status"] & flag_masks(ratio["status"])["recruitment_trend"]).any():
-        text += " It assumes steady recruitment, which these counts do not show."
-    else:
-        text += " It assumes steady recruitment, no resting stage and a net that catches all alike."
-    return [(text, False)]
+        yield f"The vertical life table agrees with the fit for {pairs} of stages.", True

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,16 +15,9 @@ from copepodx._core import CallError, CopepodxError, CopepodxWarning
 from copepodx.cohort import production, production_rate
 from copepodx.dynamics import fit_population
 from copepodx.mortality import from_stage_ratio
-from copepodx.reporting._choices import (
-    Options,
-    Taxon,
-    copepodites,
-    likely_resting_stage,
-    sampled_days,
-    series_dims,
-    successive_stages,
-)
-from copepodx.survey import sample_dim, stage_labels
+from copepodx.reporting._choices import Taxon, likely_resting_stage, successive_stages
+from copepodx.reporting._sampling import longest_run, sampled_days, series_sizes
+from copepodx.survey import STAGES, known_stages, sample_dim, stage_labels
 from copepodx.traits import SurveyTraits, survey_traits
 
 FIT, COHORTS, RATE, RATIO = METHODS = (
@@ -33,11 +26,10 @@ FIT, COHORTS, RATE, RATIO = METHODS = (
     "Production of each sample",
     "Vertical life table",
 )
-# A guide, not a test: a cohort must be met several times on its way through the stages.
-FEWEST_COHORT_DATES = 6
-LONGEST_COHORT_GAP = 21
 MOST_WITH_DAYS = 40
 _BY_STAGE = ("weights", "lengths", "durations", "catchability")
+_OF_WEIGHTS = ("weights", "lengths", "basis", "mesh")
+_OF_DURATIONS = ("durations", "temperature", "mesh")
 _NO_WEIGHTS = "It needs the weight of each stage."
 _NO_DURATIONS = "It needs stage durations, or a species and a temperature."
 
@@ -48,9 +40,9 @@ class Analysis:
 
     taxon: Taxon
     survey: xr.Dataset
-    options: Options
+    options: dict[str, Any]
     results: dict[str, xr.Dataset] = field(default_factory=dict)
-    not_run: dict[str, str] = field(default_factory=dict)
+    not_run: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     weights: SurveyTraits | None = None
     resting: str | None = None
@@ -58,41 +50,18 @@ class Analysis:
     @property
     def has_durations(self) -> bool:
         """Whether durations are given, or follow from the species and a temperature."""
-        has_temperature = self.options.temperature is not None or "temperature" in self.survey
-        return self.options.durations is not None or bool(self.taxon.species and has_temperature)
+        has_temperature = "temperature" in self.options or "temperature" in self.survey
+        return "durations" in self.options or bool(self.taxon.species and has_temperature)
+
+    @property
+    def series_count(self) -> int:
+        """The number of places. Several borrow from each other in the fit."""
+        return math.prod(series_sizes(self.survey).values())
 
     def keywords(self, *names: str) -> dict[str, Any]:
         """The species, and those of these options that were given."""
-        given = {name: getattr(self.options, name) for name in names}
-        given = {name: value for name, value in given.items() if value is not None}
+        given = {name: self.options[name] for name in names if name in self.options}
         return given | {"species": self.taxon.species}
-
-    @property
-    def shares(self) -> bool:
-        """Whether there are several places, which then borrow from each other in the fit."""
-        return any(self.survey.sizes[dim] > 1 for dim in series_dims(self.survey))
-
-    def fit(self) -> xr.Dataset:
-        """The population fit of every series, with daily values unless those would be too many."""
-        own = self.keywords("catchability", "interval")
-        own["resting"] = self.resting
-        if self.has_durations:
-            own |= self.keywords("weights", "lengths", "basis", "durations", "temperature", "mesh")
-        elif self.weights is not None:
-            # With a species the fit would ask for a temperature, so it gets the weights alone.
-            own |= {"species": None, "weights": self._labelled(self.weights.weight, "ug")}
-            if self.weights.retention is not None:
-                own.setdefault("catchability", self._labelled(self.weights.retention, "1"))
-        else:
-            own["species"] = None
-        count = math.prod(self.survey.sizes[dim] for dim in series_dims(self.survey))
-        own["detail"] = "days" if count <= MOST_WITH_DAYS else "totals"
-        result = fit_population(self.survey, **own, share=self.shares)
-        return self.weights.record(result) if self.weights and not self.has_durations else result
-
-    def _labelled(self, values: Any, units: str) -> xr.DataArray:
-        coords = {dim: self.survey[dim] for dim in values.dims if dim in self.survey.xindexes}
-        return xr.DataArray(values.data, coords, values.dims, attrs={"units": units})
 
 
 @contextlib.contextmanager
@@ -112,47 +81,38 @@ def warnings_into(notes: list[str]) -> Iterator[None]:
         yield
 
 
-def analyse(taxon: Taxon, options: Options, is_alone: bool) -> Analysis:
+def analyse(taxon: Taxon, options: dict[str, Any], is_alone: bool) -> Analysis:
     """Run what can be run. A method that refuses the data is recorded with its reason."""
-    analysis = Analysis(taxon, taxon.survey, _by_label(options, taxon.survey))
-    methods: dict[str, Callable[[Analysis], xr.Dataset]] = dict(
-        zip(METHODS, (_fit, _cohorts, _rate, _ratio), strict=True)
-    )
+    survey = taxon.survey.compute()
+    analysis = Analysis(taxon, survey, {k: _own_value(k, v, survey) for k, v in options.items()})
     with warnings_into(analysis.notes):
-        _keep_stages(analysis, successive_stages(taxon.survey), "beyond a gap in the stages")
+        _keep_stages(analysis, successive_stages(survey), "beyond a gap in the stages")
         _find_weights(analysis)
-        for name, method in methods.items():
+        for name, method in zip(METHODS, (_fit, _cohorts, _rate, _ratio), strict=True):
             try:
                 analysis.results[name] = method(analysis).compute()
             except CopepodxError as error:
                 # Among several taxa, an option may suit some and not others.
                 if isinstance(error, CallError) and name == FIT and is_alone:
                     raise
-                analysis.not_run[name] = str(error)
+                analysis.not_run[name] = [str(error)]
     return analysis
 
 
-def _by_label(options: Options, survey: xr.Dataset) -> Options:
-    """The options for this taxon, with lists tied to their stages before any is left out."""
-    labels, changed = stage_labels(survey), {}
-    for name, value in vars(options).items():
-        if name in _BY_STAGE and isinstance(value, list | tuple | np.ndarray):
-            lacking = len(labels) - len(value)
-            if lacking not in ((0, 1) if name == "durations" else (0,)):
-                raise CallError(
-                    f"{name} has {len(value)} values, but the stages are {', '.join(labels)}. "
-                    "Give one for each, or name the stages, as in CI=10,CII=30."
-                )
-            value = dict(zip(labels, value, strict=False))
-        changed[name] = _for_labels_of(survey, value)
-    return dataclasses.replace(options, **changed)
-
-
-def _for_labels_of(survey: xr.Dataset, value: Any) -> Any:
-    if not isinstance(value, xr.DataArray):
+def _own_value(name: str, value: Any, survey: xr.Dataset) -> Any:
+    """An option for this taxon alone. A list is tied to its stages, before any is left out."""
+    if isinstance(value, xr.DataArray):
+        chosen = [dim for dim in value.xindexes if dim in survey.coords and not survey[dim].ndim]
+        return value.sel({dim: survey[dim].item() for dim in chosen}, drop=True)
+    if name not in _BY_STAGE or not isinstance(value, list | tuple | np.ndarray):
         return value
-    chosen = [dim for dim in value.xindexes if dim in survey.coords and not survey[dim].ndim]
-    return value.sel({dim: survey[dim].item() for dim in chosen}, drop=True)
+    labels = stage_labels(survey)
+    if len(labels) - len(value) not in ((0, 1) if name == "durations" else (0,)):
+        raise CallError(
+            f"{name} has {len(value)} values, but the stages are {', '.join(labels)}. "
+            "Give one for each, or name the stages, as in CI=10,CII=30."
+        )
+    return dict(zip(labels, value, strict=False))
 
 
 def _keep_stages(analysis: Analysis, kept: list[str], reason: str) -> None:
@@ -167,16 +127,15 @@ def _keep_stages(analysis: Analysis, kept: list[str], reason: str) -> None:
 
 
 def _find_weights(analysis: Analysis) -> None:
-    keywords = analysis.keywords("weights", "lengths", "basis", "mesh")
-    if not (keywords["species"] or {"weights", "lengths"} & {*keywords}) and (
-        "weight" not in analysis.survey
-    ):
+    keywords, needs = analysis.keywords(*_OF_WEIGHTS), ["weight"]
+    is_given = keywords["species"] or {"weights", "lengths"} & {*keywords}
+    if not is_given and "weight" not in analysis.survey:
         return
-    labels = stage_labels(analysis.survey)
-    needs = ["weight"] + ["duration"] * analysis.has_durations
     if analysis.has_durations:
-        keywords |= analysis.keywords("durations", "temperature")
-    for stages in (labels, copepodites(labels)):
+        keywords, needs = keywords | analysis.keywords(*_OF_DURATIONS), [*needs, "duration"]
+    labels = stage_labels(analysis.survey)
+    copepodites = [s.label for s in known_stages(labels) or [] if s.first >= STAGES.index("CI")]
+    for stages in (labels, copepodites):
         if len(stages) < min(2, len(labels)):
             continue
         try:
@@ -188,16 +147,16 @@ def _find_weights(analysis: Analysis) -> None:
         else:
             _keep_stages(analysis, stages, "without known weights or durations")
             return
-    if {"weights", "lengths", "durations", "mesh", "basis"} & {*keywords}:
+    if {*_OF_WEIGHTS, "durations"} & {*keywords}:
         raise refusal
     analysis.notes.append(f"No published values are used. {refusal}")
     analysis.taxon = dataclasses.replace(analysis.taxon, species=None)
 
 
 def _fit(analysis: Analysis) -> xr.Dataset:
-    asked = analysis.options.resting
+    asked = analysis.options.get("resting")
     analysis.resting = None if asked == "auto" else asked
-    result = analysis.fit()
+    result = _fit_once(analysis)
     if asked != "auto" or (stage := likely_resting_stage(result)) is None:
         return result
     analysis.resting = stage
@@ -206,7 +165,28 @@ def _fit(analysis: Analysis) -> xr.Dataset:
         f"far. The fit was repeated with {stage} as the resting stage. To change that, give "
         "--resting STAGE or --resting none."
     )
-    return analysis.fit()
+    return _fit_once(analysis)
+
+
+def _fit_once(analysis: Analysis) -> xr.Dataset:
+    survey, traits = analysis.survey, analysis.weights
+    own = analysis.keywords("catchability", "interval")
+    own |= {"resting": analysis.resting, "share": analysis.series_count > 1}
+    own["detail"] = "days" if analysis.series_count <= MOST_WITH_DAYS else "totals"
+    if analysis.has_durations:
+        return fit_population(survey, **own | analysis.keywords(*_OF_WEIGHTS, *_OF_DURATIONS))
+    # With a species the fit would ask for a temperature, so it gets the weights alone.
+    own["species"] = None
+    if traits is None:
+        return fit_population(survey, **own)
+
+    def labelled(values: Any, units: str) -> xr.DataArray:
+        coords = {dim: survey[dim] for dim in values.dims if dim in survey.xindexes}
+        return xr.DataArray(values.data, coords, values.dims, attrs={"units": units})
+
+    if traits.retention is not None:
+        own.setdefault("catchability", labelled(traits.retention, "1"))
+    return traits.record(fit_population(survey, labelled(traits.weight, "ug"), **own))
 
 
 def _cohorts(analysis: Analysis) -> xr.Dataset:
@@ -214,24 +194,12 @@ def _cohorts(analysis: Analysis) -> xr.Dataset:
         raise CopepodxError("It needs samples on several dates.")
     if "haul_lat" in analysis.survey.variables:
         raise CopepodxError("It follows the animals of one place, and these hauls are pooled.")
-    days = sampled_days(analysis.survey).values
-    days = np.sort(np.floor(days.reshape(-1, days.shape[-1])))
-    gaps = np.diff(days, append=np.nan).ravel()
-    breaks = np.flatnonzero(np.append(True, ~(gaps[gaps != 0] <= LONGEST_COHORT_GAP)))
-    if (longest := int(np.diff(breaks).max())) < FEWEST_COHORT_DATES:
-        raise CopepodxError(
-            f"Following a cohort needs about {FEWEST_COHORT_DATES} dates at most "
-            f"{LONGEST_COHORT_GAP} days apart, and the longest such run has {longest}."
-        )
+    longest_run(days := sampled_days(analysis.survey).values)
     if analysis.weights is None:
         raise CopepodxError(_NO_WEIGHTS)
-    return production(
-        analysis.survey,
-        **analysis.keywords("weights", "lengths", "basis", "mesh", "catchability"),
-        cohorts="auto" if np.nanmax(days) - np.nanmin(days) > 366 else None,
-        interval=analysis.options.interval,
-        detail="totals",
-    )
+    given = analysis.keywords(*_OF_WEIGHTS, "catchability", "interval")
+    cohorts = "auto" if np.floor(np.nanmax(days)) - np.floor(np.nanmin(days)) > 366 else None
+    return production(analysis.survey, **given, cohorts=cohorts, detail="totals")
 
 
 def _rate(analysis: Analysis) -> xr.Dataset:
@@ -240,7 +208,7 @@ def _rate(analysis: Analysis) -> xr.Dataset:
     along = sample_dim(analysis.survey)
     return production_rate(
         analysis.survey,
-        **analysis.keywords("weights", "lengths", "basis", "durations", "temperature", "mesh"),
+        **analysis.keywords(*_OF_WEIGHTS, *_OF_DURATIONS),
         integrate_time=along is not None and analysis.survey.sizes[along] > 1,
         resting=analysis.resting if along else None,
     )
@@ -252,7 +220,7 @@ def _ratio(analysis: Analysis) -> xr.Dataset:
     is_one = {*analysis.survey["abundance"].dims} <= {"stage", "depth"}
     return from_stage_ratio(
         analysis.survey,
-        **analysis.keywords("durations", "temperature", "mesh"),
+        **analysis.keywords(*_OF_DURATIONS),
         mean_over=None if is_one else sample_dim(analysis.survey) or "all",
-        interval=None if is_one else analysis.options.interval,
+        interval=None if is_one else analysis.options["interval"],
     )

@@ -1,8 +1,6 @@
 """The public call: a survey in, one HTML file out."""
 
-import dataclasses
 import inspect
-import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,10 +8,10 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from copepodx._core import CallError, Values, input_files
+from copepodx._core import CallError, Values, check_interval, input_files
 from copepodx.io import Hints, Report, read_survey
 from copepodx.io.write import atomic_path, check_writable
-from copepodx.reporting._choices import Options, pooled_if_scattered, taxa_to_analyse
+from copepodx.reporting._choices import pooled_if_scattered, taxa_to_analyse
 from copepodx.reporting._methods import analyse, warnings_into
 from copepodx.reporting._page import Page
 from copepodx.survey import ByStage, as_survey
@@ -89,30 +87,28 @@ def report(
     'report.html'
     """
     given = dict(locals())
-    options = Options(**{f.name: given[f.name] for f in dataclasses.fields(Options)})
-    names = [f.name for f in dataclasses.fields(Hints) if f.name != "temperature"]
-    hints = {name: given[name] for name in names if given.get(name) is not None}
-    write_report(survey, Path(path).expanduser(), options, hints, _as_call(given))
+    keywords = {name: value for name, value in given.items() if name not in ("survey", "path")}
+    write_report(survey, Path(path).expanduser(), keywords, _as_call(given))
     return Path(path).expanduser()
 
 
-def write_report(
-    source: Any, target: Path, options: Options, hints: dict[str, Any], command: str
-) -> Page:
-    """Write the report, which quotes ``command`` as the way to repeat it.
+def write_report(source: Any, target: Path, keywords: dict[str, Any], command: str) -> Page:
+    """`report` with these keywords, quoting ``command`` as the way to repeat it.
 
     The durations may be a function of the survey, once that is pooled, and the temperature.
     """
     if target.suffix.lower() not in (".html", ".htm"):
         raise CallError(f"A report is a web page, so end the name {target.name!r} in .html.")
-    if not isinstance(options.interval, numbers.Real) or not 0 < options.interval < 1:
-        raise CallError(f"interval is a share between 0 and 1, not {options.interval!r}.")
+    keywords = {"resting": "auto", "interval": 0.95} | keywords
+    check_interval(keywords["interval"])
     check_writable(target)
+    options: dict[str, Any] = {name: v for name, v in keywords.items() if v is not None}
+    names = [name for name in vars(Hints()) if name in options and name != "temperature"]
+    hints = {name: options.pop(name) for name in names}
     reading = None
     if not isinstance(source, xr.Dataset):
-        if isinstance(options.temperature, str):
-            hints = hints | {"temperature": options.temperature}
-            options = dataclasses.replace(options, temperature="temperature")
+        if isinstance(options.get("temperature"), str):
+            hints["temperature"], options["temperature"] = options["temperature"], "temperature"
         source = read_survey(source, Hints(**hints), reading := Report())
     elif of_files := [name for name in hints if name not in ("regions", "grid")]:
         raise CallError(
@@ -127,13 +123,11 @@ def write_report(
             in_regions = pooled_if_scattered(as_survey(source, keep_hauls=True), choices)
         check_writable(target, [*input_files(source), *input_files(in_regions)])
         taxa = taxa_to_analyse(in_regions, options, choices)
-    if callable(options.durations):
-        durations = options.durations(in_regions, options.temperature)
-        options = dataclasses.replace(options, durations=durations, temperature=None)
-    loaded = (dataclasses.replace(taxon, survey=taxon.survey.compute()) for taxon in taxa)
-    analyses = [analyse(taxon, options, is_alone=len(taxa) == 1) for taxon in loaded]
-    page = Page(in_regions, reading, choices, analyses, command)
-    text = page.html()
+    if callable(options.get("durations")):
+        options["durations"] = options["durations"](in_regions, options.pop("temperature", None))
+    analyses = [analyse(taxon, options, is_alone=len(taxa) == 1) for taxon in taxa]
+    page = Page(in_regions, reading, choices, analyses)
+    text = page.html(command)
     with atomic_path(target) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace")
     return page

@@ -9,8 +9,7 @@ import xarray as xr
 from copepodx._core import flag_explanations, flag_names
 from copepodx._rounding import rounded, with_interval
 from copepodx.plot import pretty_units
-from copepodx.reporting._choices import series_dims
-from copepodx.reporting._methods import FIT, RATE, Analysis
+from copepodx.reporting._methods import COHORTS, FIT, RATE, RATIO, Analysis
 
 # The series' own flags are given once, above its tables.
 _SAID_ABOVE = "series_in_doubt"
@@ -25,52 +24,30 @@ class Table:
     rows: list[list[str]]
     reasons: list[str]
     key: dict[str, str]
-    is_aside: bool = False
 
 
-@dataclass(frozen=True)
-class Series:
-    """One taxon at one place."""
+class SeriesResults:
+    """The counts and results of one taxon at one place. A result without an estimate is None."""
 
-    analysis: Analysis
-    at: dict[str, int]
+    def __init__(self, analysis: Analysis, at: dict[str, int]) -> None:
+        self.analysis, self.survey = analysis, analysis.survey.isel(at)
+        sizes = analysis.survey.sizes
+        places = [f"{d} {analysis.survey[d].values[i]}" for d, i in at.items() if sizes[d] > 1]
+        self.label = ", ".join(filter(None, [analysis.taxon.name, *places])) or "The survey"
+        own = {name: r.isel(at, missing_dims="ignore") for name, r in analysis.results.items()}
 
-    @property
-    def label(self) -> str:
-        """The taxon and the place."""
-        taxon, survey = self.analysis.taxon, self.analysis.survey
-        places = [
-            f"{dim} {survey[dim].values[i]}" for dim, i in self.at.items() if survey.sizes[dim] > 1
-        ]
-        return ", ".join(filter(None, [taxon.name, *places])) or "The survey"
+        def having(method: str, name: str) -> xr.Dataset | None:
+            is_known = name in own.get(method, ()) and np.isfinite(own[method][name]).any()
+            return own[method] if is_known else None
 
-    def result(self, method: str) -> xr.Dataset | None:
-        """This series' part of a method's result, if the method ran."""
-        whole = self.analysis.results.get(method)
-        return None if whole is None else whole.isel(self.at, missing_dims="ignore")
-
-    def finite(self, method: str, name: str) -> xr.Dataset | None:
-        """That result, if it has any value of this variable."""
-        result = self.result(method)
-        has_value = result is not None and name in result and np.isfinite(result[name]).any()
-        return result if has_value else None
-
-    def growing(self) -> xr.Dataset | None:
-        """The production of each sample, unless no stage that grows was ever caught."""
-        rate = self.result(RATE)
-        return rate if rate is not None and (rate["production_rate"] > 0).any() else None
-
-    def is_sound(self) -> bool:
-        """Whether the population fit gave rates, and has no flag as a whole."""
-        fit = self.finite(FIT, "mortality")
-        return fit is not None and not fit["status"].item()
-
-
-def series_of(analysis: Analysis) -> list[Series]:
-    """Every series of a taxon."""
-    dims = series_dims(analysis.survey)
-    shape = [analysis.survey.sizes[dim] for dim in dims]
-    return [Series(analysis, dict(zip(dims, at, strict=True))) for at in np.ndindex(*shape)]
+        self.fit_flags = flag_explanations(own[FIT]["status"]) if FIT in own else {}
+        self.by_year, self.by_stage = having(FIT, "yearly_production"), having(FIT, "mortality")
+        self.by_pair = having(RATIO, "mortality")
+        self.by_cohort = having(COHORTS, "cohort_production")
+        self.summed_samples = having(RATE, "yearly_production")
+        # A production of nothing but zeros means that no stage that grows was caught.
+        grows = RATE in own and (own[RATE]["production_rate"] > 0).any()
+        self.by_sample = own[RATE] if grows else None
 
 
 def estimate(one: xr.Dataset, name: str) -> str:

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from copepodx.traits import TRAITS
 
 MOST_CSV_BYTES = 1_000_000
 _AKSNES_MAGNESEN = "Aksnes & Magnesen (1988), Mar Ecol Prog Ser 45: 57-68"
+_UNPUBLISHED = ("given by the user", "not known")
 _REFERENCES = {
     FIT: [_AKSNES_MAGNESEN, "Wood (1994)"],
     COHORTS: [_AKSNES_MAGNESEN],
@@ -39,15 +40,6 @@ _FILES = (
 )
 
 
-@dataclass(frozen=True)
-class Download:
-    """A table as a CSV file, at a data address. One too large to carry has none."""
-
-    name: str
-    rows: int
-    address: str | None
-
-
 def methods_paragraph(analyses: list[Analysis]) -> str:
     """What was done, in words that could stand in a paper."""
     ran = {method for analysis in analyses for method in analysis.results}
@@ -57,7 +49,7 @@ def methods_paragraph(analyses: list[Analysis]) -> str:
     if "depth" in analyses[0].survey["abundance"].dims:
         sentences.append("They were first summed over depth.")
     sentences += [sentence for method, sentence in _SENTENCES.items() if method in ran]
-    if any(one.shares and FIT in one.results for one in analyses):
+    if any(one.series_count > 1 and FIT in one.results for one in analyses):
         sentences.append("In the population fit, the places borrowed strength from each other.")
     resting = [
         f"{one.resting} of {one.taxon.label}" if analyses[1:] else one.resting
@@ -66,13 +58,13 @@ def methods_paragraph(analyses: list[Analysis]) -> str:
     ]
     if resting:
         sentences.append(f"The overwintering stage was taken to be {', '.join(resting)}.")
-    if isinstance(degrees := analyses[0].options.temperature, int | float):
+    if isinstance(degrees := analyses[0].options.get("temperature"), int | float):
         sentences.append(f"The temperature was taken to be {degrees:g} \u00b0C throughout.")
     if any(not one.has_durations and FIT in one.results for one in analyses):
         sentences.append("Where none were given, stage durations were estimated in the fit.")
     if published_traits(analyses):
         sentences.append("Published traits of the stages came from the sources listed below.")
-    return " ".join([*sentences, f"Intervals are {100 * analyses[0].options.interval:g}%."])
+    return " ".join([*sentences, f"Intervals are {100 * analyses[0].options['interval']:g}%."])
 
 
 def references(analyses: list[Analysis]) -> list[str]:
@@ -86,10 +78,7 @@ def published_traits(analyses: list[Analysis]) -> list[str]:
     for result in (result for analysis in analyses for result in analysis.results.values()):
         for record in json.loads(result.attrs.get(TRAITS, "{}")).values():
             for entry in record["traits"]:
-                if record["species"] and entry["citation"] not in (
-                    "given by the user",
-                    "not known",
-                ):
+                if record["species"] and entry["citation"] not in _UNPUBLISHED:
                     trait = "general " * entry["general"] + entry["trait"]
                     used = uses.setdefault((entry["citation"], entry["caveat"]), {})
                     used[f"{trait} of {record['species']}"] = None
@@ -99,9 +88,8 @@ def published_traits(analyses: list[Analysis]) -> list[str]:
     ]
 
 
-def downloads(analyses: list[Analysis]) -> list[Download]:
-    """The results of every series, with every digit."""
-    files = []
+def downloads(analyses: list[Analysis]) -> Iterator[tuple[str, int, str | None]]:
+    """The name, rows and data address of each CSV file. One too large to carry has no address."""
     for name, method, status in _FILES:
         parts = []
         for result in (one.results[method] for one in analyses if method in one.results):
@@ -109,15 +97,11 @@ def downloads(analyses: list[Analysis]) -> list[Download]:
             names = [n for n, values in result.data_vars.items() if {*values.dims} == dims]
             with warnings_into([]):
                 parts.append(as_table(result[names]))
-        if parts:
-            files.append(_download(f"{name}.csv", pd.concat(parts, ignore_index=True)))
-    return files
-
-
-def _download(name: str, table: pd.DataFrame) -> Download:
-    for column in table.columns:
-        if table[column].dtype.kind in "OSUT":
+        if not parts:
+            continue
+        table = pd.concat(parts, ignore_index=True)
+        for column in table.select_dtypes(["object", "string", "category"]):
             table[column] = table[column].map(spreadsheet_text)
-    content = table.rename(columns=spreadsheet_text).to_csv(index=False).encode("utf-8-sig")
-    address = "data:text/csv;charset=utf-8;base64," + base64.b64encode(content).decode()
-    return Download(name, len(table), address if len(content) <= MOST_CSV_BYTES else None)
+        content = table.rename(columns=spreadsheet_text).to_csv(index=False).encode("utf-8-sig")
+        address = "data:text/csv;charset=utf-8;base64," + base64.b64encode(content).decode()
+        yield f"{name}.csv", len(table), address if len(content) <= MOST_CSV_BYTES else None

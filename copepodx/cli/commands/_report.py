@@ -42,7 +42,7 @@ def report(
 
     Example: copepodx report counts.csv --species 'Calanus finmarchicus' -o report.html
     """
-    from copepodx.reporting import Options, write_report
+    from copepodx.reporting import write_report
 
     words = ["copepodx", "report", *files]
     for name, value in (options.typed | hints.typed | {"output": output}).items():
@@ -51,7 +51,7 @@ def report(
     given = options.keywords(hints)
     if "belehradek" in given:
         given["durations"] = functools.partial(own_durations, given.pop("belehradek"))
-    page = write_report(files, output, Options(**given), dict(hints), shlex.join(words))
+    page = write_report(files, output, given | hints, shlex.join(words))
     print_text(*(line.translate(_PLAIN) for line in page.summary()))
     say(f"Wrote {output}")
 

@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CALL, CallError, CopepodxError
-from copepodx.cli._text import folded, printable
-from copepodx.cli.output._supported import Verdict, record_commands, survey_commands
+from copepodx.cli._text import folded, print_text, printable
+from copepodx.cli.output._supported import record_commands, survey_commands
 from copepodx.cli.output._tables import MOST_ROWS, cell_text, print_table
 from copepodx.io import Hints, Report, counted, listing, read_records, read_survey, stage_values_in
+from copepodx.reporting import animal_sums
 from copepodx.survey import Calendar, has_layers, integrate_depth, layer_bounds
 
 _MOST_COLUMNS = 200
+_COMMANDS = "Commands that these data support"
 
 
 def print_inspection(files: list[str], keywords: dict[str, Any]) -> None:
@@ -28,78 +30,58 @@ def print_inspection(files: list[str], keywords: dict[str, Any]) -> None:
         raise
     except CopepodxError as error:
         is_meant_as_survey = hints.stage or hints.abundance or hints.units
-        if is_meant_as_survey or not _print_as_other(files, hints, error):
+        if is_meant_as_survey or not _print_as_other(files, hints, str(error)):
             raise
     else:
         _print_survey(survey, report)
 
 
-def _print_as_other(files: list[str], hints: Hints, why_no_survey: CopepodxError) -> bool:
+def _print_as_other(files: list[str], hints: Hints, why_no_survey: str) -> bool:
     """Whether the files could be described as something other than a survey."""
     try:
         records = read_records(files, hints, report := Report())
     except CopepodxError as error:
         # A fault in a column of records says more than "no stages" does.
-        if "no copepod stages" in str(why_no_survey):
+        if "no copepod stages" in why_no_survey:
             raise error from None
         return False
     if CALL in records.attrs:
         return False
-    names = " ".join(map(str, records.variables)).lower()
-    for quantity, option in (("weight", "--weights"), ("duration", "--durations")):
-        is_by_stage = "stage" in records.variables and "no column of abundance" in str(
-            why_no_survey
-        )
-        if quantity in names and is_by_stage and not record_commands(records):
-            values = stage_values_in(files, quantity, hints, report := Report())
-            title = f"{records.attrs['source']}: a {quantity} for each stage, for {option}"
-            print(printable(title), end="\n\n")
-            table = values.to_series().dropna().reset_index()
-            header = [*table.columns[:-1], f"{quantity}\n{values.attrs.get('units', '')}"]
-            rows = [
-                [cell_text(cell, 6) for cell in row] for row in table.values[:MOST_ROWS].tolist()
-            ]
-            print_table("Values", header, rows, labels=len(header) - 1)
-            _print_notes(report)
-            return True
     if record_commands(records):
         _print_records(records, report)
-    return bool(record_commands(records))
+        return True
+    names = " ".join(map(str, records.variables)).lower()
+    quantity = next((word for word in ("weight", "duration") if word in names), None)
+    if not (quantity and "stage" in records and "no column of abundance" in why_no_survey):
+        return False
+    values = stage_values_in(files, quantity, hints, report := Report())
+    print_text(f"{records.attrs['source']}: a {quantity} for each stage, for --{quantity}s", "")
+    table = values.to_series().dropna().reset_index()
+    header = [*table.columns[:-1], f"{quantity}\n{values.attrs.get('units', '')}"]
+    rows = [[cell_text(cell, 6) for cell in row] for row in table.values[:MOST_ROWS].tolist()]
+    print_table("Values", header, rows, labels=len(header) - 1)
+    _print_notes(report)
+    return True
 
 
 def _print_survey(survey: xr.Dataset, report: Report) -> None:
-    print(printable(f"{survey.attrs['source']}: a survey"), end="\n\n")
-    _print_pairs("Recognised", report.recognised.items())
+    print_text(f"{survey.attrs['source']}: a survey", "")
+    _print_pairs("Recognised", report.recognised)
     if report.columns:
-        _print_pairs(
-            "Columns", ((role, ", ".join(_first(c))) for role, c in report.columns.items())
-        )
-    _print_pairs("Survey", _axes(survey))
+        _print_pairs("Columns", {role: _first(names) for role, names in report.columns.items()})
+    _print_pairs("Survey", dict(_axes(survey)))
     if survey["abundance"].chunks is None:
         _print_stages(survey)
-    _print_balance(report)
+    if report.balance and (sums := animal_sums(report)):
+        rows = [[name, cell_text(amount, 9), share] for name, amount, share in sums]
+        print_table("Animals", ["", f"sum of counts\n{report.balance.units}", "share"], rows)
     _print_notes(report)
-    _print_commands(survey_commands(survey))
+    _print_pairs(_COMMANDS, survey_commands(survey))
 
 
-def _first(headers: list[str]) -> list[str]:
+def _first(headers: list[str]) -> str:
     more = len(headers) - _MOST_COLUMNS
-    return headers[:_MOST_COLUMNS] + [f"and {more:,} more"] * (more > 0)
-
-
-def _print_balance(report: Report) -> None:
-    if (balance := report.balance) is None or not balance.counted:
-        return
-    sums = {"in the file": balance.counted, "in the survey": balance.kept}
-    sums |= {f"left out: {reason}": amount for reason, amount in balance.excluded.items()}
-    rest = balance.counted - balance.kept - sum(balance.excluded.values())
-    if abs(rest) > 1e-9 * balance.counted:
-        sums["not accounted for"] = rest
-    rows = [
-        [name, cell_text(float(amount), 9), f"{amount / balance.counted:.1%}"]
-        for name, amount in sums.items()
-    ]
-    print_table("Animals", ["", f"sum of counts\n{balance.units}", "share"], rows)
+    return ", ".join(headers[:_MOST_COLUMNS] + [f"and {more:,} more"] * (more > 0))
 
 
 def _axes(survey: xr.Dataset) -> Iterable[tuple[str, str]]:
@@ -109,11 +91,8 @@ def _axes(survey: xr.Dataset) -> Iterable[tuple[str, str]]:
         times = survey["time"].values.ravel()
         days = Calendar(times).days(times)
         first, last = (str(times[at(days)]) for at in (np.nanargmin, np.nanargmax))
-        span = (
-            f"day {first} to {last}"
-            if times.dtype.kind in "fiu"
-            else f"{first[:10]} to {last[:10]}"
-        )
+        are_days = times.dtype.kind in "fiu"
+        span = f"day {first} to {last}" if are_days else f"{first[:10]} to {last[:10]}"
         yield "time", f"{counted(len(np.unique(days[~np.isnan(days)])), 'time')}, {span}"
     if "depth" in counts.dims:
         bounds = layer_bounds(survey)
@@ -153,8 +132,8 @@ def _print_stages(survey: xr.Dataset) -> None:
 
 def _print_records(records: xr.Dataset, report: Report) -> None:
     sizes = ", ".join(f"{dim}: {size:,}" for dim, size in records.sizes.items())
-    print(printable(f"{records.attrs['source']}: records ({sizes}), not a survey"), end="\n\n")
-    _print_pairs("Recognised", report.recognised.items())
+    print_text(f"{records.attrs['source']}: records ({sizes}), not a survey", "")
+    _print_pairs("Recognised", report.recognised)
     rows = []
     for name, values in records.data_vars.items():
         row = [name, values.attrs.get("units", ""), "", ""]
@@ -169,29 +148,21 @@ def _print_records(records: xr.Dataset, report: Report) -> None:
         rows.append(row)
     print_table("Columns", ["name", "units", "values", "range"], rows)
     _print_notes(report)
-    _print_commands(record_commands(records))
+    _print_pairs(_COMMANDS, record_commands(records) or {"none": ""})
 
 
-def _print_pairs(title: str, pairs: Iterable[tuple[str, str]]) -> None:
-    pairs = [(printable(name), printable(text)) for name, text in pairs]
-    size = max((len(name) for name, _ in pairs), default=0) + 2
+def _print_pairs(title: str, pairs: dict[str, str]) -> None:
+    size = max((len(printable(name)) for name in pairs), default=0) + 4
     print(title)
-    for name, text in pairs:
-        print(folded(text, f"  {name:<{size}}", " " * (size + 2)) or f"  {name}")
+    for name, text in pairs.items():
+        lead = f"  {printable(name)}"
+        print(folded(text, lead.ljust(size), " " * size) or lead)
     print()
 
 
 def _print_notes(report: Report) -> None:
-    for title, notes in (
-        ("Assumed", report.assumed + report.routine),
-        ("Left out", report.left_out),
-    ):
-        print(title)
-        for note in notes:
-            print(folded(note, "  - ", "    "))
-        print("" if notes else "  nothing\n")
-
-
-def _print_commands(verdicts: list[Verdict]) -> None:
-    pairs = [(v.command, f"{'yes' if v.supported else 'no'}: {v.reason}") for v in verdicts]
-    _print_pairs("Commands that these data support", pairs or [("none", "")])
+    parts = {"Assumed": report.assumed + report.routine, "Left out": report.left_out}
+    for title, notes in parts.items():
+        print(
+            title, *[folded(note, "  - ", "    ") for note in notes] or ["  nothing"], "", sep="\n"
+        )

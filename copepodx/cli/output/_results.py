@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 import copepodx as cx
-from copepodx._core import flag_masks
+from copepodx import reporting
+from copepodx._core import MG_PER_UG, flag_masks
 from copepodx.cli._text import print_text, printable
 from copepodx.cli.output._tables import (
     MOST_ROWS,
@@ -33,11 +34,9 @@ def print_population(result: xr.Dataset) -> None:
     """Print the flags of the series as a whole, then production by year and mortality by stage."""
     is_one, is_doubted = result["status"].size == 1, bool(result["status"].any())
     if is_doubted:
-        from copepodx.reporting import likely_resting_stage
-
         print_text("The whole series is in doubt." if is_one else "Whole series are in doubt.")
         print_flags(result["status"])
-        if (stage := likely_resting_stage(result)) is not None:
+        if (stage := reporting.likely_resting_stage(result)) is not None:
             mend = f"run this again with --resting {shlex.quote(stage)}"
             print_text(f"If {stage} overwinters, {mend}.", "")
     for title, name, names in (
@@ -81,7 +80,7 @@ def print_against_truth(result: xr.Dataset, truth: xr.Dataset) -> None:
     """Print the estimates for a simulated survey beside the values it was simulated from."""
     ending = truth["recruits"] - truth["recruits"].shift(stage=-1, fill_value=0)
     true = {
-        "cohort_production": (ending * truth["weight"]).sum("stage") * cx.cohort.MG_PER_UG,
+        "cohort_production": (ending * truth["weight"]).sum("stage") * MG_PER_UG,
         "mortality": truth["mortality"],
         "recruits": truth["recruits"].isel(stage=0),
     }
