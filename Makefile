@@ -23,7 +23,7 @@ docs: $(VENV)/.extra-docs
 	$(BIN)/python docs/run_notebooks.py
 	$(BIN)/mkdocs build --config-file .mkdocs.yml
 
-bench: $(VENV)/.extra-bench build/avx2
+bench: $(VENV)/.extra-bench
 	$(BIN)/pytest -q benchmarks/test_races.py benchmarks/test_overheads.py --benchmark-quiet
 
 build: $(VENV)/.built
@@ -49,7 +49,3 @@ $(VENV)/.extra-%: pyproject.toml | $(VENV)/.built
 $(VENV)/.lint: pyproject.toml | $(VENV)/.built
 	$(BIN)/pip install --quiet --group lint
 	@touch $@
-
-build/avx2: setup.py $(KERNELS) | $(VENV)/.built
-	rm -rf $@
-	COPEPODX_BUILD=avx2 $(BIN)/pip install --quiet --no-deps --target $@ .

@@ -19,6 +19,7 @@ def pytest_terminal_summary(terminalreporter, config):
     lines = [
         f"{platform.machine()}, {os.cpu_count()} cores, {vector_path()}. Best times, in ms.",
         *race_table([b for b in done if "entrant" in b.extra_info], RACES),
+        *kernel_table([b for b in done if "kernels" in b.extra_info], RACES),
         *overhead_table([b for b in overheads if "target" in b.extra_info]),
         *growth_table([b for b in overheads if "series" in b.extra_info]),
     ]
@@ -64,24 +65,34 @@ def race_table(benchmarks, races):
 def race_row(race, threads, ms, in_kernels):
     targets = race.targets | {"public": MOST_OVER_KERNELS} if threads == 2 else {}
     share, ours = statistics.median(in_kernels), ms["public"]
-    kernels = share * ours
 
     def cell(name, ratio, at_most=False):
         return f"{figure(ms[name])} ({judged(ratio, targets.get(name), at_most)})"
 
     peers = {name: cell(name, time / ours) for name, time in ms.items()}
-    users = [name for name in peers if name not in ("avx2", "public", "numba", "limit")]
+    users = [name for name in peers if name not in ("public", "numba", "limit")]
     return {
         "Work": race.name,
         "Threads": threads,
         "Public call (over its kernels)": cell("public", 1 / share, True),
-        "On AVX2": figure(ms["avx2"]) if "avx2" in ms else "",
         "NumPy or SciPy": "; ".join(f"{name} {peers[name]}" for name in users),
         "Numba": peers.get("numba", ""),
-        "Limit (kernels over it)": cell("limit", kernels / ms["limit"], True)
-        if "limit" in ms
-        else "",
+        "Limit": figure(ms["limit"]) if "limit" in ms else "",
     }
+
+
+def kernel_table(benchmarks, races):
+    rows = []
+    for race in races:
+        laps = [
+            b.extra_info["kernels"]
+            for b in benchmarks
+            if b.group == race.name and b.extra_info["threads"] == 2
+        ]
+        for name, work in race.kernels.items() if laps else ():
+            ms, limit = 1e3 * min(lap[name] for lap in laps), 1e3 * work.least_seconds(threads=2)
+            rows.append([race.name, f"`{name}`", figure(ms), figure(limit), figure(ms / limit)])
+    return table(["Work", "Kernel", "ms", "Limit", "Ratio"], rows)
 
 
 def overhead_table(benchmarks):

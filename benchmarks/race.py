@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from benchmarks.kernel_times import Work
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -27,8 +29,8 @@ class Race:
     The entrants are ``public`` (the call that users make, from Dataset to Dataset), ``numba``,
     ``limit``, and users' own code under any other name.
 
-    ``targets`` holds how many times faster than each peer the public call must be; for ``limit``,
-    how many times longer the kernels may take. Entries read the thread count from
+    ``targets`` holds how many times faster than each peer the public call must be, and ``kernels``
+    the work of each kernel that it calls. Entries read the thread count from
     ``COPEPODX_NUM_THREADS`` and Numba's setting each time they run.
     """
 
@@ -37,6 +39,7 @@ class Race:
     prepare: Callable[[], dict[str, Entry]]
     targets: dict[str, float] = field(default_factory=dict)
     tolerance: float = 1e-9
+    kernels: dict[str, Work] = field(default_factory=dict)
 
 
 def arrays_of(result: Any) -> dict[str, Any]:

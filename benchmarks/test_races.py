@@ -1,6 +1,5 @@
 """Times every entrant of every race, and checks that they give the same answers."""
 
-import contextlib
 import gc
 import time
 
@@ -9,12 +8,11 @@ import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from benchmarks.kernel_swap import AVX2_BUILD, avx2_kernels, timing_kernels
+from benchmarks.kernel_times import timing_kernels
 from benchmarks.races import cohort, life_history, maturity
-from copepodx._kernels.build import vector_path
 
 RACES = [*cohort.RACES, *life_history.RACES, *maturity.RACES]
-THREADED = ("avx2", "public", "numpy", "numba", "limit")
+THREADED = ("public", "numpy", "numba", "limit")
 # All entrants run in each lap, so that a slow spell of the machine does not fall on one alone.
 LAPS = (2, 1, 2, 1, 2)  # the threads of each
 SECONDS_PER_LAP = 0.25
@@ -22,7 +20,7 @@ CASES = [
     pytest.param(race, lap, threads, name, id=f"{race.name}-{threads}-{name}-lap{lap}")
     for race in RACES
     for lap, threads in enumerate(LAPS)
-    for name in ("avx2", *race.entrants)
+    for name in race.entrants
     if threads == 2 or name.startswith(THREADED)
 ]
 BLAS = ThreadpoolController()
@@ -55,12 +53,10 @@ def assert_agree(found, expected, tolerance):
 
 @pytest.mark.parametrize(("race", "lap", "threads", "name"), CASES)
 def test_race(benchmark, monkeypatch, race, lap, threads, name):
-    if name == "avx2" and not (AVX2_BUILD.is_dir() and vector_path() == "avx512"):
-        pytest.skip("no AVX2 build beside a wider one")
     monkeypatch.setenv("COPEPODX_NUM_THREADS", str(threads))
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
     entries, expected, seconds = entries_of(race)
-    entry = entries["public" if name == "avx2" else name]
+    entry = entries[name]
     benchmark.group = race.name
     benchmark.extra_info.update(threads=threads, entrant=name, share=entry.share)
     if name not in seconds:
@@ -69,13 +65,13 @@ def test_race(benchmark, monkeypatch, race, lap, threads, name):
             assert_agree(entry.answer(result), expected, race.tolerance)
         del result
     rounds = int(np.clip(SECONDS_PER_LAP / seconds.get(name, np.inf), 1, 25))
-    swap = {"avx2": avx2_kernels, "public": timing_kernels}.get(name, contextlib.nullcontext)
-    with BLAS.limit(limits=threads, user_api="blas"), swap() as in_kernels:
+    with BLAS.limit(limits=threads, user_api="blas"), timing_kernels() as in_kernels:
         time.sleep(0.02)  # the last entrant's threads spin for a while
         benchmark.pedantic(entry.run, rounds=rounds)
     timings = benchmark.stats.stats
     seconds[name] = timings.min
     if name == "public":
-        benchmark.extra_info["in_kernels"] = sum(in_kernels) / timings.total
+        benchmark.extra_info["in_kernels"] = sum(map(sum, in_kernels.values())) / timings.total
+        benchmark.extra_info["kernels"] = {name: min(in_kernels[name]) for name in race.kernels}
     if name == "numpy":
         time.sleep(0.1)  # and those of BLAS for longer

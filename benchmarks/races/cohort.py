@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 import copepodx as cx
+from benchmarks.kernel_times import Work
 from benchmarks.peers import cohort_fit, cohort_numba, cohort_numpy
 from benchmarks.peers.records import read_and_fill
 from benchmarks.race import Entry, Race, arrays_of
@@ -22,6 +23,7 @@ DAYS = np.linspace(0, 59, 24)
 UNEVEN_DAYS = DAYS + np.sin(DAYS) * (DAYS[-1] > DAYS)
 LAYERS = np.array([[0.0, 10], [10, 25], [25, 80]])
 EDGES = np.linspace(0, 80, 41)
+MANY, MOST, FEW = 100_000, 500_000, 20_000  # series
 
 
 def cohort_table(series: int) -> np.ndarray:
@@ -56,7 +58,7 @@ def survey_of(counts: np.ndarray, days: np.ndarray = DAYS) -> xr.Dataset:
     return xr.Dataset({"abundance": ((*dims, "depth"), counts, {"units": "m-3"})}, coords)
 
 
-class _Work:
+class _Call:
     """A public call on a survey, and peers that fill a Dataset with the same variables."""
 
     def __init__(self, survey: xr.Dataset, call: Callable[[xr.Dataset], xr.Dataset]) -> None:
@@ -96,42 +98,44 @@ class _Work:
 
 
 def _manly(days: np.ndarray) -> dict[str, Entry]:
-    survey = survey_of(simulated_counts(100_000, days), days)
-    work = _Work(survey, functools.partial(cx.fit_cohort, method="manly"))
-    return work.entries("manly", share=0.25)
+    survey = survey_of(simulated_counts(MANY, days), days)
+    public = _Call(survey, functools.partial(cx.fit_cohort, method="manly"))
+    return public.entries("manly", share=0.25)
 
 
 def _rates(series_first: bool) -> dict[str, Entry]:
-    counts = simulated_counts(500_000)
+    counts = simulated_counts(MOST)
     survey = survey_of(counts)
     if not series_first:
         stored = np.ascontiguousarray(counts.transpose(1, 2, 0))
         survey["abundance"] = (("time", "stage", "series"), stored, {"units": "m-2"})
     outputs = ["mortality", "recruits"]
-    work = _Work(survey, functools.partial(cx.fit_cohort, method="manly", outputs=outputs))
-    return work.entries("rates") | {"xarray": work.peer(cohort_numpy.rates_by_xarray, share=0.05)}
+    public = _Call(survey, functools.partial(cx.fit_cohort, method="manly", outputs=outputs))
+    return public.entries("rates") | {
+        "xarray": public.peer(cohort_numpy.rates_by_xarray, share=0.05)
+    }
 
 
 def _daily() -> dict[str, Entry]:
     call = functools.partial(
         cx.production, weights=WEIGHTS, method="manly", outputs="daily_production"
     )
-    work = _Work(survey_of(simulated_counts(100_000)), call)
-    return work.entries("daily_production", WEIGHTS / 1000, share=0.25)
+    public = _Call(survey_of(simulated_counts(MANY)), call)
+    return public.entries("daily_production", WEIGHTS / 1000, share=0.25)
 
 
 def _field() -> dict[str, Entry]:
-    series, (top, bottom) = 20_000, LAYERS.T
+    series, (top, bottom) = FEW, LAYERS.T
     shares = np.random.default_rng(2).dirichlet([3, 2, 1], (series, 1, len(STAGES)))
     survey = survey_of(simulated_counts(series)[..., None] * shares / (bottom - top))
     geometry = np.array([(bottom**power - top**power) / power for power in (1, 2, 3)])
     options = {"method": "manly", "depth_edges": EDGES, "outputs": "production_field"}
-    work = _Work(survey, functools.partial(cx.production, weights=WEIGHTS, **options))
-    return work.entries("production_field", WEIGHTS / 1000, geometry, EDGES, share=0.5)
+    public = _Call(survey, functools.partial(cx.production, weights=WEIGHTS, **options))
+    return public.entries("production_field", WEIGHTS / 1000, geometry, EDGES, share=0.5)
 
 
 def _likelihood() -> dict[str, Entry]:
-    count, share = 20_000, 0.005
+    count, share = FEW, 0.005
     counts = simulated_counts(count)
     free = [p for p in range(10) if p != LOG_PATCH]
     rows, targets = Prior((1,) * len(STAGES)).terms(len(STAGES))
@@ -167,6 +171,15 @@ def _likelihood() -> dict[str, Entry]:
 _ENTRANTS = ("public", "numpy", "numba", "limit")
 # The peers' plain difference of two normal probabilities loses digits late in a stage.
 _PLAIN_TAILS = 1e-7
+# The values of one series: its counts, a plane of its cohort table, and its daily curves.
+_COUNTS, _PLANE, _DAYS = DAYS.size * len(STAGES), len(STAGES), int(DAYS[-1]) + 1
+_CURVES = _DAYS * (len(STAGES) - 1)
+
+
+def _kernels(series: int, **work: tuple[int, ...]) -> dict[str, Work]:
+    return {name: Work(*(series * each for each in values)) for name, values in work.items()}
+
+
 RACES = [
     *(
         Race(
@@ -175,6 +188,11 @@ RACES = [
             functools.partial(_manly, days),
             {"numpy": 10, "numba": 1.5},
             _PLAIN_TAILS,
+            _kernels(
+                MANY,
+                manly_estimates=(_COUNTS, 6 * _PLANE),
+                compare_with_samples=(_COUNTS + 5 * _PLANE, 3 * _COUNTS + DAYS.size, _COUNTS),
+            ),
         )
         for about, days in (("", DAYS), (", uneven dates", UNEVEN_DAYS))
     ),
@@ -184,10 +202,30 @@ RACES = [
             (*_ENTRANTS, "xarray"),
             functools.partial(_rates, first),
             {"numpy": 2, "xarray": 15, "numba": 1.5},
+            kernels=_kernels(MOST, manly_estimates=(_COUNTS, _PLANE + 1)),
         )
         for first in (True, False)
     ),
-    Race("Daily production", _ENTRANTS, _daily, {"numpy": 20, "numba": 4}, _PLAIN_TAILS),
-    Race("Production by depth", _ENTRANTS, _field, {"numpy": 10, "numba": 3}, _PLAIN_TAILS),
+    Race(
+        "Daily production",
+        _ENTRANTS,
+        _daily,
+        {"numpy": 20, "numba": 4},
+        _PLAIN_TAILS,
+        _kernels(MANY, daily_production=(5 * _PLANE, _DAYS, _CURVES)),
+    ),
+    Race(
+        "Production by depth",
+        _ENTRANTS,
+        _field,
+        {"numpy": 10, "numba": 3},
+        _PLAIN_TAILS,
+        _kernels(
+            FEW,
+            column_sums=(len(LAYERS) * _COUNTS, 3 * _COUNTS),
+            stage_depths=(3 * _COUNTS, 2 * _PLANE),
+            daily_production=(7 * _PLANE, _DAYS * (EDGES.size - 1), _CURVES),
+        ),
+    ),
     Race("Likelihood fit", ("public", "least_squares", "numba"), _likelihood, tolerance=2e-2),
 ]

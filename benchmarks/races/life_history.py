@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import xarray as xr
 
+from benchmarks.kernel_times import Work
 from benchmarks.peers import fecundity as peers
 from benchmarks.peers.records import empty_outputs, in_blocks, memory_traffic, with_outputs
 from benchmarks.race import Entry, Race, arrays_of
@@ -67,6 +68,12 @@ RACES = [
         functools.partial(_entries, regressed),
         {"numpy": 20, "scipy": 20, "numba": 6},
         tolerance=1e-11,
+        # The status takes the room of half a double.
+        kernels={
+            "replacement_mortality": Work(
+                (2 + regressed) * RECORDS, (2.5 + regressed) * RECORDS, RECORDS
+            )
+        },
     )
     for name, regressed in (
         ("Fecundity and development time", False),

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import xarray as xr
 
+from benchmarks.kernel_times import Work
 from benchmarks.peers import maturity as peers
 from benchmarks.peers.records import in_blocks, memory_traffic, with_outputs
 from benchmarks.race import Entry, Race, arrays_of
@@ -42,12 +43,14 @@ def _entries(theta: float = 0.0, base: float = 0.0) -> dict[str, Entry]:
 
 
 _ENTRANTS, _TARGETS = ("public", "numpy", "numba", "limit"), {"numpy": 10, "numba": 2}
+_KERNELS = {"stabilising_mortality": Work(4 * COHORTS, (len(peers.NAMES) - 0.5) * COHORTS, COHORTS)}
 RACES = [
-    Race("Size at maturity", _ENTRANTS, _entries, _TARGETS),
+    Race("Size at maturity", _ENTRANTS, _entries, _TARGETS, kernels=_KERNELS),
     Race(
         "Size at maturity, mortality by weight",
         _ENTRANTS,
         functools.partial(_entries, theta=2.0, base=0.02),
         _TARGETS,
+        kernels=_KERNELS,
     ),
 ]
