@@ -108,6 +108,9 @@ cdef vectorised _sum_tile(
             _add_layers(counts, 1, depth_step, width, 1, geometry + k, depths, fill, sums)
         else:
             _add_layers(counts, step, depth_step, width, 1, geometry + k, depths, fill, sums)
+        for j in range(0, width if depth_step == 1 else 0, 8):
+            # Columns that lie end to end are read too unevenly for the processor's own prefetch.
+            prefetch(counts + (depths + k) * width + j)
         k, counts = k + 1, counts + depth_step
     for j in range(width):
         # A negative count must not hide in a positive sum.

@@ -6,7 +6,7 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport NAN, sqrt
 from libc.string cimport memset
 
-from ..simd.vector_math cimport cache_aligned, in_ptr, out_ptr, vectorised
+from ..simd.vector_math cimport cache_aligned, in_ptr, out_ptr, prefetch, vectorised
 
 cdef enum:
     WIDE = 504  # series at once, where they are adjacent in memory
@@ -37,7 +37,7 @@ cdef vectorised _depths_of_tile(
     double[:, :, :, ::1] out,
 ) noexcept nogil:
     cdef double[WIDE] begin, end, moved_by
-    cdef Py_ssize_t stages = counts.shape[2], step = counts.strides[0] // 8, s, t, j
+    cdef Py_ssize_t stages = counts.shape[2], step = counts.strides[0] // 8, s, t, j, ahead
     cdef Py_ssize_t first_step = first.strides[0] // 8, second_step = second.strides[0] // 8
     cdef double* own
     cdef double day, distance, depth, variance
@@ -64,6 +64,12 @@ cdef vectorised _depths_of_tile(
                     &counts[n, t, s], step, &first[n, t, s], first_step, &second[n, t, s],
                     second_step, width, own + 3 * WIDE, moved_by, own,
                 )
+                # The next series, if they follow these in memory, arrive meanwhile.
+                for j in range(0, NARROW, 8):
+                    ahead = NARROW * (step + t * stages + s) + j
+                    prefetch(&counts[n, 0, 0] + ahead)
+                    prefetch(&first[n, 0, 0] + ahead)
+                    prefetch(&second[n, 0, 0] + ahead)
     for s in range(stages):
         own = scratch + 4 * s * WIDE
         for j in range(width):
