@@ -18,7 +18,7 @@ from copepodx.io.columns._dates import dates_of, looks_like_date
 from copepodx.io.columns._names import clean, has_role, key, label_key
 from copepodx.io.columns._numbers import distinct_numbers, numbers_of, numeric_share
 from copepodx.io.columns._row_selection import selected_rows
-from copepodx.io.formats._sources import Source, open_source
+from copepodx.io.formats._sources import Opened, Source, open_source
 from copepodx.io.formats._table import Column, Table, no_such_name, stacked
 from copepodx.io.netcdf import (
     combined,
@@ -91,7 +91,7 @@ def open_records(
     return records
 
 
-def read_records(source: Source, hints: Hints, report: Report) -> xr.Dataset:
+def read_records(source: Source | Opened, hints: Hints, report: Report) -> xr.Dataset:
     """`open_records`, with its account of the reading put in ``report`` and not in warnings."""
 
     def suits(table: Table) -> bool:
@@ -99,18 +99,20 @@ def read_records(source: Source, hints: Hints, report: Report) -> xr.Dataset:
         return bool(numeric) and all(table.get(name) for name in (hints.columns or {}).values())
 
     opened = open_source(source, hints, suits, report)
-    tables, grids = list(opened.tables), []
+    tables = list(opened.tables)
+    grids = [(name, _from_grid(name, data, hints)) for name, data in opened.grids]
     for path in opened.netcdf:
         with open_netcdf(path, hints.chunks, once=True) as data, reading_netcdf(path.name):
             if is_ragged(data):
                 tables.append(netcdf_table(path.name, data, (main_dim(data),)))
             else:
-                grids.append(_from_grid(path.name, data, hints))
+                grids.append((path.name, _from_grid(path.name, data, hints)))
     if tables and grids:
         raise CopepodxError("Tables and NetCDF cannot be read as one. Read them one at a time.")
     report.recognised = {"format": tables[0].form if tables else "NetCDF"} | report.recognised
     if grids:
-        return with_origin(combined(grids, [path.name for path in opened.netcdf]), opened, hints)
+        joined = combined([grid for _, grid in grids], [name for name, _ in grids])
+        return with_origin(joined, opened, hints)
     table = stacked([_renamed(table, hints) for table in with_file_column(tables)])
     new_names = {key(old): new for new, old in (hints.columns or {}).items()}
     select = {new_names.get(key(name), name): v for name, v in (hints.select or {}).items()}

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from copepodx._core import INPUT_FILES, READING, CopepodxError
@@ -20,7 +19,7 @@ from copepodx.io.columns._layout import holds_stages
 from copepodx.io.columns._names import key
 from copepodx.io.formats._saved_table import LAYOUT, saved_survey
 from copepodx.io.formats._sources import Opened, Source, open_source
-from copepodx.io.formats._table import Column, Table, stacked
+from copepodx.io.formats._table import Table, stacked
 from copepodx.io.netcdf import (
     combined,
     gridded_survey,
@@ -129,10 +128,10 @@ def open_survey(
     return survey
 
 
-def read_survey(source: Source, hints: Hints, report: Report) -> xr.Dataset:
+def read_survey(source: Source | Opened, hints: Hints, report: Report) -> xr.Dataset:
     """`open_survey`, with its account of the reading put in ``report`` and not in warnings."""
     opened = open_source(source, hints, functools.partial(holds_stages, hints=hints), report)
-    parts: list[Path | tuple[str, xr.Dataset]] = [*opened.netcdf]
+    parts: list[Path | tuple[str, xr.Dataset]] = [*opened.netcdf, *opened.grids]
     tables, grids = [], []
     for table in opened.tables:
         if (saved := _saved(table, hints)) is not None:
@@ -176,14 +175,12 @@ def with_origin(data: xr.Dataset, opened: Opened, hints: Hints) -> xr.Dataset:
 
 def with_file_column(tables: list[Table]) -> list[Table]:
     """Several tables, each with its file's name in a column ``file`` for ``by`` and ``select``."""
-    if len({table.files[0].split(", sheet ")[0] for table in tables}) < 2:
+    files = [table.files[0].split(", sheet ")[0] for table in tables]
+    if len(set(files)) < 2:
         return tables
-    marked = []
-    for table in tables:
-        stem = PurePosixPath(table.files[0].split(", sheet ")[0].removesuffix(".gz")).stem
-        column = Column.of("file", np.full(len(table), stem, object))
-        marked.append(table if table.get("file") else table.with_columns([*table.columns, column]))
-    return marked
+    stems = [PurePosixPath(name.removesuffix(".gz")).stem for name in files]
+    pairs = zip(tables, stems, strict=True)
+    return [table if table.get("file") else table.with_label("file", stem) for table, stem in pairs]
 
 
 def _saved(table: Table, hints: Hints) -> xr.Dataset | None:
@@ -198,17 +195,21 @@ def _read_grid(
     part: Path | tuple[str, xr.Dataset], hints: Hints, report: Report
 ) -> tuple[str, xr.Dataset] | Table:
     """The name and survey of a grid; or the rows of a NetCDF file that turns out to be a table."""
+
+    def survey_in(name: str, data: xr.Dataset) -> tuple[str, xr.Dataset]:
+        survey = gridded_survey(data, hints, name=name, report=report)
+        # The hauls of a region lie all over the file, so chunks of it would each be read often.
+        is_whole = hints.chunks is None or (hints.pools and HAUL in survey.dims)
+        return name, survey.load() if is_whole else survey
+
     if not isinstance(part, Path):
-        return part[0], gridded_survey(part[1], hints, name=part[0], report=report)
+        return survey_in(*part)
     with open_netcdf(part, hints.chunks, once=True) as data, reading_netcdf(part.name):
         if (dims := table_dims(part.name, data, hints)) is not None:
             with open_netcdf(part, once=True) as whole:
                 return netcdf_table(part.name, whole, dims, hints)
         report.recognised["format"] = "gridded NetCDF"
-        survey = gridded_survey(data, hints, name=part.name, report=report)
-        # The hauls of a region lie all over the file, so chunks of it would each be read often.
-        is_whole = hints.chunks is None or (hints.pools and HAUL in survey.dims)
-        return part.name, survey.load() if is_whole else survey
+        return survey_in(part.name, data)
 
 
 def _from_tables(tables: list[Table], hints: Hints, report: Report) -> xr.Dataset:

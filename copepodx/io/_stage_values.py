@@ -108,7 +108,7 @@ def _has_stages(table: Table) -> bool:
 
 def _stage_texts(table: Table, column: Column) -> Any:
     if not column.filled.all():
-        raise table.fault_in_rows(column, ~column.filled, "is no stage. Fill it in, or delete it.")
+        raise table.fault(column, ~column.filled, "is no stage. Fill it in, or delete it.")
     texts = [numbered_as_copepodite(label) for label in column.labels]
     texts = texts if all(parse_stage(t) for t in texts if t[:1].isdigit()) else column.labels
     stages = np.array(texts, object)[column.codes]
@@ -156,7 +156,7 @@ def _values(table: Table, columns: list[Column], what: str, report: Report) -> t
     for column in columns:
         numbers = numbers_of(table, column, report)
         if (numbers < 0).any():
-            raise table.fault_in_rows(column, numbers < 0, f"is a negative {what}. Correct it.")
+            raise table.fault(column, numbers < 0, f"is a negative {what}. Correct it.")
         values.append(numbers)
         stated = _stated_units(table, column, what)
         units += [stated] * len(table) if by_row is None or stated else list(by_row.by_row())

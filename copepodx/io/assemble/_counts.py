@@ -228,7 +228,9 @@ def _measurements(table: Table, column: Column, report: Report) -> Any:
         # The other positions are still needed to tell stations apart.
         values, bad = distinct_numbers(table, column)
         if 0 < bad[column.codes].mean() <= 0.5:
-            report.leave_out(str(table.fault(column, bad, "is no position, and is left out.")))
+            report.leave_out(
+                str(table.fault(column, bad[column.codes], "is no position, and is left out."))
+            )
             return np.where(bad | is_missing_code(values), np.nan, values)[column.codes]
     if column.role != "temperature" or not column.units:
         return numbers_of(table, column)

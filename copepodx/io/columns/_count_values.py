@@ -64,7 +64,7 @@ def rows_of_abundance(table: Table, hints: Hints, report: Report) -> Mask:
         re.search(r"g\b|%|^[mcµu]?m[23]?$|^m?l$|^individuals$", column.labels[i])
         for i in np.flatnonzero(other)
     ):
-        raise table.fault(column, other, _NO_UNIT)
+        raise table.fault(column, other[column.codes], _NO_UNIT)
     report.leave_out(
         f"{counted(other[column.codes].sum(), 'row')} in "
         f"{listing(np.array(column.labels)[other])}: not the abundance that is read, so left out."
@@ -85,7 +85,7 @@ def count_values(
         numbers = numbers_of(table, column, report)
         if (numbers < 0).any():
             mend = "Correct it, or write NA if it stands for a missing sample."
-            raise table.fault_in_rows(column, numbers < 0, f"is a negative abundance. {mend}")
+            raise table.fault(column, numbers < 0, f"is a negative abundance. {mend}")
         if np.isnan(numbers).any():
             blank = column.empty[column.codes] if has_empty else _written_as_blank(column)
             blanks += int(blank.sum())
@@ -185,7 +185,7 @@ def _units_by_row(
     found = [as_abundance_unit(text or hints.units or "") for text in column.labels]
     unknown = np.array([u is None for u in found])[column.codes] & (numbers_of(table, counts) > 0)
     if unknown.any():
-        raise table.fault_in_rows(column, unknown, _NO_UNIT)
+        raise table.fault(column, unknown, _NO_UNIT)
     texts: dict[str, list[str]] = {}
     for unit, text in zip(found, column.labels, strict=True):
         texts.setdefault(unit[0] if unit else "", []).append(text)

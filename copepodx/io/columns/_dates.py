@@ -112,7 +112,9 @@ def dates_of(table: Table, column: Column, order: str | None, report: Report) ->
         bad[i] = np.isnat(dates[i])
     if bad.any():
         raise table.fault(
-            column, bad, "is not a date. Write it like 2021-05-31 or 2021-05-31 14:30."
+            column,
+            bad[column.codes],
+            "is not a date. Write it like 2021-05-31 or 2021-05-31 14:30.",
         )
     return dates[column.codes]
 
@@ -139,7 +141,7 @@ def clock_seconds(table: Table, column: Column, report: Report) -> Floats:
             seconds[i] = number * _DAY if is_fraction else hours * 3600
             bad[i] = hours > 24 or (is_hhmm and number % 100 >= 60)
     if bad.any():
-        raise table.fault(column, bad, "is not a clock time. Write it like 14:30.")
+        raise table.fault(column, bad[column.codes], "is not a clock time. Write it like 14:30.")
     return np.round(seconds)[column.codes]
 
 
@@ -238,7 +240,7 @@ def _find_order(table: Table, column: Column, written: dict[Any, tuple[Any, ...]
     for i, parts in written.items():
         unclear[i] = len({_date(parts, order) for order in fitting}) > 1
     if unclear.any():
-        fault = table.fault(column, unclear, "can be read in more than one way.")
+        fault = table.fault(column, unclear[column.codes], "can be read in more than one way.")
         options = {f"read the {_FIRST[o[0]]} first": {"date_order": o} for o in fitting}
         raise needs_hint(str(fault), options)
     _check_not_half_converted(table, column, evidence, fitting[0])

@@ -135,7 +135,7 @@ def _metres(table: Table, end: Column | float, report: Report) -> Floats:
         return np.full(len(table), end)
     values = numbers_of(table, end, report) * _scale(table, end, report)
     if (values < 0).any() and (values > 0).any():
-        raise table.fault_in_rows(end, values < 0, "is above the surface. Give metres below it.")
+        raise table.fault(end, values < 0, "is above the surface. Give metres below it.")
     # To the millimetre, so that the edges of neighbouring layers meet.
     return np.round(abs(values), 3)
 
@@ -149,7 +149,7 @@ def _written_layers(table: Table, column: Column, report: Report) -> tuple[Float
             ends[i] = sorted(float(number.replace(",", ".")) for number in match.groups())
     bad = np.isnan(ends[:, 0]) & np.array([bool(text) for text in column.labels])
     if bad.any():
-        fault = table.fault(column, bad, "is not a depth or a layer such as 0-10.")
+        fault = table.fault(column, bad[column.codes], "is not a depth or a layer such as 0-10.")
         by = ["station"] * bool(table.first_as("station")) + [column.header]
         raise needs_hint(str(fault), {"keep these apart, without depths,": {"depth": [], "by": by}})
     ends = np.round(ends * _scale(table, column, report), 3)[column.codes]

@@ -30,7 +30,9 @@ def labels_of(
     if "" in usual and blank:
         unlabelled = np.array([not text for text in texts])
         if unlabelled[column.codes].mean() > 0.3:
-            raise table.fault(column, unlabelled, "is no label. Fill the column in on every row.")
+            raise table.fault(
+                column, unlabelled[column.codes], "is no label. Fill the column in on every row."
+            )
         usual[""] = blank
         report.assume(f"Rows with nothing in {column.header!r} are labelled {blank!r}.")
     codes, labels = pd.factorize(np.array([usual[label_key(text)] for text in texts], object))

@@ -200,6 +200,11 @@ def as_abundance_unit(text: str) -> tuple[str, float] | None:
         return None
 
 
+def standard_unit(text: str | None) -> str:
+    """``m-3`` or ``m-2`` if the text is a unit of abundance, and otherwise nothing."""
+    return (as_abundance_unit(text or "") or ("",))[0]
+
+
 def is_density(text: str) -> bool:
     """Whether units say "per volume" or "per area", and are not a bare volume such as ``m3``."""
     says_per = re.search(r"/|per|[-\u2212\u207b]|#|\b(ind|no|n\b|num|count)", text.lower())

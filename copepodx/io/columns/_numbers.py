@@ -60,7 +60,9 @@ def numbers_of(table: Table, column: Column, report: Report | None = None) -> Fl
     """The number in each row, NaN where it is missing. Any other cell is refused."""
     values, bad = distinct_numbers(table, column)
     if bad.any():
-        raise table.fault(column, bad, "is not a number. Correct it, or write NA if it is unknown.")
+        raise table.fault(
+            column, bad[column.codes], "is not a number. Correct it, or write NA if it is unknown."
+        )
     coded = is_missing_code(values)
     if coded.any() and report is not None:
         report.assume(
@@ -105,7 +107,9 @@ def distinct_numbers(table: Table, column: Column) -> tuple[Floats, Mask]:
             else:
                 (unclear if len(found) == 2 else bad)[i] = True
     if unclear.any() and not bad.any():
-        fault = table.fault(column, unclear, "may have a decimal mark or a thousands mark.")
+        fault = table.fault(
+            column, unclear[column.codes], "may have a decimal mark or a thousands mark."
+        )
         options = {f"read decimal {name}s": {"decimal": mark} for mark, name in _MARKS.items()}
         raise needs_hint(str(fault), options)
     return values, bad | np.isinf(values)

@@ -208,7 +208,7 @@ def _whole(table: Table, column: Column, least: int, most: int, what: str) -> Fl
     values = numbers_of(table, column)
     wrong = (values < least) | (values > most) | (values % 1 > 0)
     if wrong.any():
-        raise table.fault_in_rows(column, wrong, f"is not {what}. Correct it.")
+        raise table.fault(column, wrong, f"is not {what}. Correct it.")
     return values
 
 

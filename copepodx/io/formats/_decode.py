@@ -7,24 +7,13 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 from copepodx._core import CopepodxError
 from copepodx.io import _limits
 from copepodx.io._report import Report, hint
 
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _CODE_PAGES = ["cp1251", "koi8_r", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _BLOCK = 2**24
 
@@ -37,10 +26,8 @@ def unpacked(name: str, data: bytes) -> bytes:
     try:
         # The first pass keeps nothing, so that refusing a huge file takes no memory.
         with opener(io.BytesIO(data)) as stream:
-            size = 0
-            while block := stream.read(_BLOCK):
-                size += len(block)
-                _limits.check_table_bytes(name, size)
+            while stream.read(_BLOCK):
+                _limits.check_table_bytes(name, stream.tell())
             stream.seek(0)
             return bytes(stream.read())
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
@@ -51,11 +38,13 @@ def unpacked(name: str, data: bytes) -> bytes:
 
 def utf8_text(name: str, data: bytes, encoding: str | None, report: Report) -> bytes:
     """The text as UTF-8, without a byte-order mark, with lines that end in a line feed."""
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data[3:], None
-    codec = marked or encoding or _unmarked_utf16(data[:2000])
-    if codec is not None:
+    elif data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    if codec := encoding or _unmarked_utf16(data[:2000]):
         try:
             data = data.decode(codec).encode()
         except (UnicodeError, LookupError) as error:
@@ -73,8 +62,7 @@ def utf8_text(name: str, data: bytes, encoding: str | None, report: Report) -> b
         except UnicodeDecodeError:
             data = _legacy_text(name, data, report).encode()
     if b"\r" in data:
-        data = re.sub(rb"\r\r?\n?", b"\n", data) if b"\r\r\n" in data else data
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.replace(b"\x00", b"").removesuffix(b"\x1a")
 
 
@@ -98,17 +86,11 @@ def _legacy_text(name: str, data: bytes, report: Report) -> str:
         words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\t\r\n]*", data[:_BLOCK])))
         best = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES).best()
         codec = codec if best is None else best.encoding
-    if partly_utf8:
-        text = re.sub("[\udc80-\udcff]", lambda m: _western(ord(m[0]) - 0xDC00), text)
-    else:
-        text = data.decode(codec, "replace")
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    text = text.translate(western) if partly_utf8 else data.decode(codec, "replace")
     example = re.search(r"[^\s,;\"]{0,20}[^\x00-\x7f][^\s,;\"]{0,20}", text)
     report.assume(
         f"{name} is not UTF-8 and was read as {codec}, which gives {example and example[0]!r}. "
         f"If that is wrong, give the encoding, such as {hint('encoding', 'cp1250')}."
     )
     return text
-
-
-def _western(byte: int) -> str:
-    return bytes([byte]).decode("cp1252", "replace")

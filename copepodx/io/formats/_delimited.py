@@ -1,6 +1,7 @@
 """Text tables: CSV, TSV and their relatives."""
 
 import csv
+import dataclasses
 import io
 import itertools
 import re
@@ -17,18 +18,12 @@ from copepodx.io._report import Report, counted
 from copepodx.io.columns._names import has_role, is_density, split_units, units_in_name
 from copepodx.io.columns._numbers import readings
 from copepodx.io.formats._decode import utf8_text
-from copepodx.io.formats._header import (
-    DITTO,
-    HEAD_ROWS,
-    HeaderRows,
-    find_header,
-    is_value,
-    known_names,
-    table_below,
-)
+from copepodx.io.formats._header import HeaderRows, find_header, is_value, known_names, table_below
 from copepodx.io.formats._pangaea import with_pangaea_metadata
 from copepodx.io.formats._saved_table import LAYOUT
-from copepodx.io.formats._table import Table
+from copepodx.io.formats._table import DITTO, HEAD_ROWS, Table
+
+Kinds = dict[int, str]  # the dtype that pandas is to give the column at each position
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _HEAD_BYTES = 2**22
@@ -59,16 +54,14 @@ def read_delimited(name: str, data: bytes, hints: Hints, report: Report) -> Tabl
     if delimiter == " ":
         data = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", data)
         lines = [line.strip() + "\n" for line in lines]
-    head = list(_rows(name, lines, delimiter))
-    header = find_header(name, head)
-    kinds = _quick_kinds(header, head, hints) if len(data) > _LARGE_BYTES else {}
-    skipped = comment.count("\n")
-    table = table_below(
-        name,
-        header,
-        _cells(name, data, delimiter, header, kinds, skipped, report),
-        skipped,
-        report,
+    head, skipped = list(_rows(name, lines, delimiter)), comment.count("\n")
+    header = find_header(name, head, skipped)
+    above = header.first_data - skipped
+    kinds = _quick_kinds(header, head[above:-1], hints) if len(data) > _LARGE_BYTES else {}
+    stream = io.BytesIO(data)
+    list(itertools.islice(_rows(name, map(bytes.decode, stream), delimiter), above))  # skips them
+    table = dataclasses.replace(
+        table_below(name, header, _cells(name, stream, delimiter, header, kinds, report), report),
         form=f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}",
         preamble=comment + header.preamble,
         delimiter=delimiter,
@@ -133,24 +126,22 @@ def _find_delimiter(name: str, lines: list[str]) -> str:
         values = sum(is_value(cell.strip()) for row in rows for cell in row)
         return len(rows) + values + 2 * max(map(known_names, rows[:20]), default=0)
 
-    text = "".join(lines)
-    in_most = [
-        d for d in "\t;,|" if 2 * sum(d in s for s in lines) >= sum(s != "\n" for s in lines)
-    ]
-    present = [d for d in "\t;,|" if d in text]
+    text, half = "".join(lines), sum(line != "\n" for line in lines) / 2
+    present = [mark for mark in "\t;,|" if mark in text]
+    in_most = any(sum(mark in line for line in lines) >= half for mark in "\t;,|")
     if len(present) == 1 and in_most:
         return present[0]
     return max(present + [" "] * (not in_most and " " in text), key=merit, default=",")
 
 
-def _quick_kinds(header: HeaderRows, head: list[list[str]], hints: Hints) -> dict[int, str]:
+def _quick_kinds(header: HeaderRows, head: list[list[str]], hints: Hints) -> Kinds:
     """The columns that pandas can read without making an object of each cell, and as what.
 
     Counts may be floats if their first cells show that the decimal mark is a point. Labels stay
     text, since 1.10 is not 1.1, and are categories if they recur.
     """
     kinds = {}
-    rows = [row for row in head[header.first_data : -1] if len(row) == len(header.names)]
+    rows = [row for row in head if len(row) == len(header.names)]
     for position, (title, *cells) in enumerate(zip(header.names, *rows, strict=True)):
         name, units = split_units(title)
         is_count = is_density(units or header.units[position] or units_in_name(name)[0])
@@ -165,26 +156,16 @@ def _quick_kinds(header: HeaderRows, head: list[list[str]], hints: Hints) -> dic
 
 
 def _cells(
-    name: str,
-    data: bytes,
-    delimiter: str,
-    header: HeaderRows,
-    kinds: dict[int, str],
-    skipped: int,
-    report: Report,
+    name: str, stream: io.BytesIO, delimiter: str, header: HeaderRows, kinds: Kinds, report: Report
 ) -> list[Any]:
-    """The cells of each column below the header."""
-    stream = io.BytesIO(data)
-    for _ in itertools.islice(_rows(name, map(bytes.decode, stream), delimiter), header.first_data):
-        pass
-    start, width = stream.tell(), len(header.names)
+    """The cells of each column, from where the stream stands."""
+    data, start, width = stream.getvalue(), stream.tell(), len(header.names)
     lines = data.count(b"\n", start) + (not data.endswith(b"\n"))
     _limits.check_table_shape(name, lines, width)
     if not re.compile(rb"\S").search(data, start):
         return [np.array([], object)] * width
     if not _is_rectangular(data, start, delimiter, width):
-        first = skipped + header.first_data + 1
-        width = _checked_width(name, stream, delimiter, header, first, report)
+        width = _checked_width(name, stream, delimiter, header, report)
         _limits.check_table_shape(name, lines, width)
     try:
         try:
@@ -200,7 +181,7 @@ def _cells(
     return [frame[position].array[1:] for position in frame]
 
 
-def _parsed(rows: memoryview, delimiter: str, kinds: dict[int, str], width: int) -> pd.DataFrame:
+def _parsed(rows: memoryview, delimiter: str, kinds: Kinds, width: int) -> pd.DataFrame:
     """The rows as pandas reads them, below one more row.
 
     That row gives the parser its width, and keeps it from making numbers of a column's categories.
@@ -236,13 +217,13 @@ def _is_rectangular(text: bytes, start: int, delimiter: str, width: int) -> bool
 
 
 def _checked_width(
-    name: str, stream: io.BytesIO, delimiter: str, header: HeaderRows, first: int, report: Report
+    name: str, stream: io.BytesIO, delimiter: str, header: HeaderRows, report: Report
 ) -> int:
     """The greatest number of fields in a row, once no row is seen to be cut or shifted."""
     named = max(i for i, title in enumerate(header.names) if title) + 1
     widest, short, last = len(header.names), [], (0, [""])
     rows = _rows(name, map(bytes.decode, stream), delimiter)
-    for number, row in enumerate(rows, first):
+    for number, row in enumerate(rows, header.first_data + 1):
         if any("\n" in cell and cell.count(delimiter) >= named - 1 > 0 for cell in row):
             report.leave_out(
                 f"{name}, row {number}: a quoted cell runs over lines that look like rows, and "
@@ -254,12 +235,10 @@ def _checked_width(
                     f"{name}, row {number}: there are {len(row)} fields but {named} column names. "
                     f"Put quotation marks round any text or number that holds {delimiter!r}."
                 )
-            if not any(map(str.strip, row)):
-                widest = max(widest, len(row))
-                continue
             widest = max(widest, len(row))
-            if 1 < len(row) < named:
-                short.append(number)
+            if not any(map(str.strip, row)):
+                continue
+            short += [number] * (1 < len(row) < named)
         last = number, row
     number, row = last
     ends_abruptly = not stream.getvalue().endswith(b"\n") and " " not in row[0]

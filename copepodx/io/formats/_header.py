@@ -1,5 +1,6 @@
 """Finding the table in a sheet: its header, its units row, and the rows that are no data."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +12,9 @@ from copepodx._core import CopepodxError
 from copepodx.io._report import Report, counted
 from copepodx.io.columns._names import as_abundance_unit, clean, has_role, key, split_units
 from copepodx.io.columns._numbers import is_number
-from copepodx.io.formats._table import MISSING_WORDS, Column, Table
+from copepodx.io.formats._table import DITTO, HEAD_ROWS, MISSING_WORDS, Column, Table
 from copepodx.survey import parse_stage
 
-HEAD_ROWS = 120
-DITTO = "\u3003"
 _DATE = re.compile(r"\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{1,4}([T ].*)?|\w{3,9}\.? \d\d?,? \d{4}")
 _UNIT = re.compile(
     r"units?|unitless|dimensionless|utc|[mcµμu]?m|meters?|metres?|microns?|degrees?[ _]?\w*|deg ?c"
@@ -47,8 +46,11 @@ def known_names(row: Sequence[str]) -> int:
     return sum(has_role(name) or parse_stage(name) is not None for name in names)
 
 
-def find_header(name: str, head: Sequence[Sequence[Any]]) -> HeaderRows:
-    """The header among the first rows, which may also hold a title, notes and units."""
+def find_header(name: str, head: Sequence[Sequence[Any]], skipped: int = 0) -> HeaderRows:
+    """The header among the first rows, which may also hold a title, notes and units.
+
+    ``skipped`` lines of the file come before these rows.
+    """
     # Fewer rows of a very wide table, since every cell of them is looked at.
     head = head[: max(20, 30_000 // max([1, *map(len, head)]))]
     rows = [[clean(cell) for cell in row] for row in head]
@@ -60,14 +62,9 @@ def find_header(name: str, head: Sequence[Sequence[Any]]) -> HeaderRows:
     wide = [i for i, n in enumerate(filled) if n >= max(0.6 * max(filled), min(2, max(filled)))]
     wordy = [i for i in wide if not numeric[i] and dated[i] != 1]
     # Some names may be numbers, as stages 1 to 5 are, if others are names that we know.
-    first_value = next((i for i in wide if i not in wordy), None)
-    if (
-        first_value is not None
-        and not dated[first_value]
-        and not any(i < first_value for i in wordy)
-    ):
-        names = [cell for cell in rows[first_value] if has_role(split_units(cell)[0])]
-        wordy = [first_value] if names else wordy
+    first = wide[0]
+    if not dated[first] and any(has_role(split_units(cell)[0]) for cell in rows[first]):
+        wordy = wordy if first in wordy else [first]
     if not wordy:
         raise CopepodxError(
             f"{name} has no row of column names at its top. Add one above the data."
@@ -81,7 +78,8 @@ def find_header(name: str, head: Sequence[Sequence[Any]]) -> HeaderRows:
 
     # A row of words far down is a bad data row, not a header with a long preamble.
     values_above = np.cumsum([i in wide and i not in wordy for i in range(len(rows))])
-    at = max((i for i in wordy if i == wordy[0] or _may_follow(i, values_above, filled)), key=merit)
+    far_down = {i for i in wordy[1:] if values_above[i] and filled[i - 1]}
+    at = max((i for i in wordy if i not in far_down or filled[i] > max(filled[:i])), key=merit)
     names, units, first_data = rows[at], [""] * len(rows[at]), at + 1
     below = rows[first_data : first_data + 2]
     if below and (_is_units_row(below[0]) or _heads_numbers(below[0], below[-1])):
@@ -91,21 +89,11 @@ def find_header(name: str, head: Sequence[Sequence[Any]]) -> HeaderRows:
     if at and len(set(filter(None, names))) < filled[at]:
         names = _with_groups(names, rows[at - 1])
     preamble = "\n".join(" ".join(filter(None, row)) for row in rows[:at] if any(row))
-    return HeaderRows(names, units, at, first_data, preamble)
+    return HeaderRows(names, units, skipped + at, skipped + first_data, preamble)
 
 
-def table_below(
-    name: str,
-    header: HeaderRows,
-    cells: Sequence[Any],
-    skipped: int,
-    report: Report,
-    **details: Any,
-) -> Table:
-    """The table of the ``cells`` of each column, without empty rows, totals and footnotes.
-
-    ``skipped`` rows of the file come before the first one that `find_header` saw.
-    """
+def table_below(name: str, header: HeaderRows, cells: Sequence[Any], report: Report) -> Table:
+    """The table of the ``cells`` of each column, without empty rows, totals and footnotes."""
     columns = []
     for position, values in enumerate(cells):
         named = position < len(header.names) and header.names[position]
@@ -120,8 +108,7 @@ def table_below(
             column = column.take(np.maximum.accumulate(above))
         if named or not column.empty.all():
             columns.append(column)
-    details.setdefault("preamble", header.preamble)
-    table = Table.of(name, columns, skipped + header.first_data + 1, **details)
+    table = Table.of(name, columns, header.first_data + 1, preamble=header.preamble)
     filled = np.full(len(table), len(columns), np.int16)
     repeats_header = np.zeros(len(table), np.int16)
     for column in columns:
@@ -141,13 +128,8 @@ def table_below(
     if not keep.any():
         raise CopepodxError(f"{name} has column names but no rows of data. Export it again.")
     if header.preamble:
-        report.recognised["header"] = f"below {counted(skipped + header.row, 'row')} of other text"
+        report.recognised["header"] = f"below {counted(header.row, 'row')} of other text"
     return table.take(keep)
-
-
-def _may_follow(row: int, values_above: Any, filled: list[int]) -> bool:
-    """Whether a row can be the header although an earlier one could be too."""
-    return not values_above[row] or not filled[row - 1] or filled[row] > max(filled[:row])
 
 
 def _is_units_row(row: Sequence[str]) -> bool:
@@ -167,28 +149,18 @@ def _is_units_row(row: Sequence[str]) -> bool:
 def _heads_numbers(row: Sequence[str], following: Sequence[str]) -> bool:
     """Whether a row has only short words, each above a number: units that we do not know."""
     cells = [(cell, under) for cell, under in zip(row, following, strict=False) if cell]
-    return (
-        bool(cells)
-        and all(
-            len(cell) < 20
-            and not is_value(cell)
-            and cell.lower() not in MISSING_WORDS
-            and is_value(under)
-            for cell, under in cells
-        )
-        and not all(map(is_value, filter(None, following)))
-    )
+    is_word = [not is_value(c) and len(c) < 20 and c.lower() not in MISSING_WORDS for c, _ in cells]
+    over_numbers = bool(cells) and all(is_value(under) for _, under in cells)
+    return over_numbers and all(is_word) and not all(map(is_value, filter(None, following)))
 
 
 def _with_groups(names: list[str], above: list[str]) -> list[str]:
     """Repeated names told apart by the row above, where a group's name stands over its first."""
-    groups, current = [], ""
-    for position in range(len(names)):
-        current = (above[position] if position < len(above) else "") or current
-        groups.append(current)
-    repeated = {group for group, name in zip(groups, names, strict=True) if names.count(name) > 1}
+    padded = above + [""] * len(names)
+    groups = list(itertools.accumulate(padded, lambda group, cell: cell or group))
+    repeated = {group for group, name in zip(groups, names, strict=False) if names.count(name) > 1}
     combined = []
-    for group, name in zip(groups, names, strict=True):
+    for group, name in zip(groups, names, strict=False):
         title, units = split_units(group)
         if name and group and group in repeated and not has_role(split_units(name)[0]):
             name = f"{title} {name}" + (f" [{units}]" if units else "")

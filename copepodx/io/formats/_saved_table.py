@@ -5,6 +5,7 @@ along. Without it, or after edits that no longer fit it, the file is an ordinary
 """
 
 import json
+import math
 import re
 from typing import Any
 
@@ -13,7 +14,6 @@ import pandas as pd
 import xarray as xr
 
 from copepodx._core import FORMAT_VERSION
-from copepodx.io._limits import check_dense_size
 from copepodx.io.columns._numbers import distinct_numbers, numbers_of
 from copepodx.io.formats._table import Column, Table, group_codes, varies_within
 from copepodx.io.netcdf import check_format_version
@@ -69,9 +69,7 @@ def _kind(variable: xr.Variable) -> str:
 
 def _values(table: Table, column: Column, kind: str) -> Any:
     if kind == "text":
-        cells = [
-            c[1:] if c[:1] == "'" and c[1:2] in tuple("=+-@\t\r") else c for c in column.distinct
-        ]
+        cells = [re.sub(r"^'(?=[-=+@\t\r])", "", cell) for cell in column.distinct]
         return np.array(cells, object)[column.codes]
     if kind.startswith("calendar "):
         date = type(xr.date_range("2000", periods=1, calendar=kind[9:], use_cftime=True)[0])
@@ -87,28 +85,18 @@ def _values(table: Table, column: Column, kind: str) -> Any:
     numbers = numbers[column.codes]
     if bad.any() or ((numbers < 0).any() and column.name.startswith("abundance")):
         raise ValueError("the ordinary reader names the row")
-    return (
-        numbers.astype(kind)
-        if np.dtype(kind).kind == "f" or np.isfinite(numbers).all()
-        else numbers
-    )
+    fits = np.dtype(kind).kind == "f" or np.isfinite(numbers).all()
+    return numbers.astype(kind) if fits else numbers
 
 
 def _rebuilt(table: Table, layout: dict[str, Any]) -> xr.Dataset | None:
     columns = {c.header: c for c in table.columns} | {c.name: c for c in table.columns if c.units}
     values = {n: _values(table, columns[n], kind) for n, (_, kind, _) in layout["columns"].items()}
-    codes = {
-        dim: pd.factorize(
-            values[dim] if dim in values else columns[dim].codes, use_na_sentinel=False
-        )[0]
-        for dim in layout["dims"]
-    }
+    labels = {dim: values.get(dim, columns[dim].codes) for dim in layout["dims"]}
+    codes = {dim: pd.factorize(found, use_na_sentinel=False)[0] for dim, found in labels.items()}
     sizes = {dim: int(found.max()) + 1 for dim, found in codes.items()}
-    if np.prod(list(sizes.values()), dtype=float) != len(table):
+    if not math.prod(sizes.values()) == len(table) == group_codes(*codes.values()).max() + 1:
         return None
-    if group_codes(*codes.values()).max() + 1 != len(table):
-        return None
-    check_dense_size(table.name, sizes, "Save it as NetCDF.")
     if "depth_top" in columns and "depth" in sizes:
         for end in ("depth_top", "depth_bottom"):
             values[end] = numbers_of(table, columns[end])

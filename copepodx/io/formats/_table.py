@@ -1,12 +1,11 @@
 """A table as it was read, whatever its format, that knows where each of its rows came from."""
 
-import dataclasses
+import collections
 import difflib
 import functools
-import operator
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +19,8 @@ from copepodx.io.columns._names import clean, has_role, key, rank_as, split_unit
 Codes: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
+HEAD_ROWS = 120  # among which the header is looked for
+DITTO = "\u3003"
 _ROWS_AS_EVIDENCE = 20_000
 _IN_CAPITALS = re.compile(r"^([UMN\u039c]?G|[CM]?M|D|DAYS?|H|HOURS)\b")
 MISSING_WORDS = frozenset(
@@ -52,7 +53,7 @@ class Column:
         """The column of these values. Its units are in the header unless they are given."""
         name, in_header = split_units(header)
         if isinstance(values, pd.Categorical):
-            codes, order = _factorized(values.codes)
+            codes, order = pd.factorize(values.codes)
             distinct = np.asarray(values.categories, object)[order]
         else:
             codes, distinct = pd.factorize(np.asarray(values), use_na_sentinel=False)
@@ -60,25 +61,17 @@ class Column:
         units = _IN_CAPITALS.sub(lambda match: match[0].lower(), without_remark(units or in_header))
         return cls(header, name, units, codes, distinct, distinct, declared)
 
+    @property
+    def cells(self) -> NDArray[Any]:
+        """The cell in each row, as it was read."""
+        return self.distinct[self.codes]
+
     @functools.cached_property
     def texts(self) -> list[str]:
         """The distinct cells as clean text, empty where there is nothing."""
-        absent = pd.isna(self.distinct)
-        cells = self.distinct.astype(str) if self.distinct.dtype.kind == "M" else self.distinct
-        if self.distinct.dtype == np.float32:
-            cells = self.distinct.astype(str).astype(float)
+        cells, absent = self.distinct, pd.isna(self.distinct)
+        cells = cells.astype(str) if cells.dtype.kind == "M" else as_written(cells)
         return ["" if no else clean(cell) for cell, no in zip(cells.tolist(), absent, strict=True)]
-
-    @functools.cached_property
-    def empty(self) -> Mask:
-        """Which distinct cells hold nothing."""
-        absent = np.asarray(pd.isna(self.distinct))
-        if self.distinct.dtype.kind != "O":
-            return absent
-        spaces: Iterator[bool] = (isinstance(c, str) and not c.strip() for c in self.distinct)
-        if pd.api.types.infer_dtype(self.distinct, skipna=False) == "string":
-            spaces = map(operator.not_, map(str.strip, self.distinct))
-        return np.asarray(absent | np.fromiter(spaces, bool, len(absent)))
 
     @functools.cached_property
     def labels(self) -> list[str]:
@@ -86,15 +79,23 @@ class Column:
         return ["" if text.lower() in MISSING_WORDS else text for text in self.texts]
 
     @functools.cached_property
+    def empty(self) -> Mask:
+        """Which distinct cells hold nothing."""
+        texts = self.distinct.tolist() if self.distinct.dtype.kind == "O" else []
+        spaces = [isinstance(cell, str) and not cell.strip() for cell in texts]
+        return np.asarray(pd.isna(self.distinct) | np.array(spaces or False))
+
+    @functools.cached_property
     def filled(self) -> Mask:
         """Which rows hold something other than a word for a missing value."""
-        missing = self.empty
-        if self.distinct.dtype.kind == "O":
-            words = (
-                isinstance(c, str) and c.strip().lower() in MISSING_WORDS for c in self.distinct
-            )
-            missing = missing | np.fromiter(words, bool, len(missing))
-        return np.asarray(~missing[self.codes])
+        return ~(self.empty | self.says(MISSING_WORDS))[self.codes]
+
+    def says(self, words: Container[str]) -> Mask:
+        """Which distinct cells are one of these words, in any letter case."""
+        if self.distinct.dtype.kind != "O":
+            return np.zeros(len(self.distinct), bool)
+        found = [isinstance(c, str) and c.strip().lower() in words for c in self.distinct]
+        return np.array(found, bool)
 
     def suits(self, *roles: str) -> bool:
         """Whether the file declares one of these roles, or else the name suggests it.
@@ -120,8 +121,8 @@ class Column:
 
     def take(self, rows: Any) -> "Column":
         """These rows of the column."""
-        codes, kept = _factorized(self.codes[rows])
-        return dataclasses.replace(self, codes=codes, distinct=self.distinct[kept])
+        codes, kept = pd.factorize(self.codes[rows])
+        return replace(self, codes=codes, distinct=self.distinct[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,20 +158,22 @@ class Table:
         if rows.dtype == bool and rows.all():
             return self
         columns = [column.take(rows) for column in self.columns]
-        return dataclasses.replace(
-            self, columns=columns, file_of=self.file_of[rows], rows=self.rows[rows]
-        )
+        return replace(self, columns=columns, file_of=self.file_of[rows], rows=self.rows[rows])
 
     def with_columns(self, columns: list[Column]) -> "Table":
         """The same rows with other columns."""
-        return dataclasses.replace(self, columns=columns)
+        return replace(self, columns=columns)
 
     def with_role(self, role: str, *chosen: Column | None) -> "Table":
         """The table with a role given to these of its columns."""
         ids = set(map(id, chosen))
-        return self.with_columns(
-            [dataclasses.replace(c, role=role) if id(c) in ids else c for c in self.columns]
-        )
+        columns = [replace(c, role=role) if id(c) in ids else c for c in self.columns]
+        return self.with_columns(columns)
+
+    def with_label(self, name: str, label: str) -> "Table":
+        """The table with one more column, which has this label in every row."""
+        column = Column.of(name, np.full(len(self), label, object))
+        return self.with_columns([*self.columns, column])
 
     def in_role(self, *roles: str) -> list[Column]:
         """The columns that have been given one of these roles."""
@@ -222,15 +225,16 @@ class Table:
         return f"{self.files[self.file_of[row]]}{within}, row {self.rows[row]}"
 
     def fault(self, column: Column, bad: Mask, problem: str) -> CopepodxError:
-        """The error for the first row whose distinct cell is ``bad``."""
-        return self.fault_in_rows(column, bad[column.codes], problem)
-
-    def fault_in_rows(self, column: Column, bad: Mask, problem: str) -> CopepodxError:
         """The error for the first row that is ``bad``."""
         rows = np.flatnonzero(bad)
         cell = listing([column.texts[column.codes[rows[0]]]])
         others = f" {len(rows):,} rows in all have this fault." if len(rows) > 1 else ""
         return CopepodxError(f"{self.place(rows[0], column)}: {cell} {problem}{others}")
+
+
+def as_written(values: NDArray[Any]) -> NDArray[Any]:
+    """Through text, a float32 2.2 becomes 2.2 and not 2.2000000477. Other types stay."""
+    return values.astype(str).astype(float) if values.dtype == np.float32 else values
 
 
 def no_such_name(
@@ -262,11 +266,9 @@ def stacked(tables: Sequence[Table]) -> Table:
         starts = np.cumsum([0, *map(len, cells)])
         codes = np.concatenate([p.codes + s for p, s in zip(parts, starts, strict=False)])
         first = next(part for part in parts if part.header)
-        columns.append(
-            dataclasses.replace(first, codes=recoded[codes], distinct=distinct, unselected=distinct)
-        )
+        columns.append(replace(first, codes=recoded[codes], distinct=distinct, unselected=distinct))
     starts = np.cumsum([0, *(len(table.files) for table in tables)])
-    return dataclasses.replace(
+    return replace(
         tables[0],
         columns=columns,
         files=[name for table in tables for name in table.files],
@@ -276,47 +278,27 @@ def stacked(tables: Sequence[Table]) -> Table:
 
 
 def group_codes(*keys: Any) -> Codes:
-    """A number from 0 up for each distinct combination of the keys."""
+    """A number from 0 up for each distinct combination of the keys.
+
+    Small whole numbers are combined without hashing them, which halves the time on a large table.
+    """
     combined, span = np.zeros(len(keys[0]), np.intp), 1
     for values in keys:
-        codes, size = _as_codes(values)
-        if span * size >= 2**62:
-            combined, span = _compacted(combined, span)
-        if size > 1:
+        is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+        codes = pd.Categorical(values).codes if is_categorical else np.asarray(values)
+        if codes.dtype.kind not in "ib" or codes.min(initial=0) < 0 or codes.max(initial=0) > 2**30:
+            codes = pd.factorize(codes, use_na_sentinel=False)[0]
+        if (size := int(codes.max(initial=0)) + 1) > 1:
+            if span * size >= 2**62:
+                combined, span = pd.factorize(combined)[0], len(combined)
             combined *= size
             combined += codes
             span *= size
-    return _compacted(combined, span)[0]
-
-
-def _as_codes(values: Any) -> tuple[Any, int]:
-    """Small whole numbers serve as they are, which saves hashing them."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = pd.Categorical(values).codes
-    if values.dtype.kind in "iub" and len(values):
-        values = np.asarray(values)
-        if values.min() >= 0 and (most := int(values.max())) < 2**30:
-            return values.view(np.int64) if values.dtype == np.uint64 else values, most + 1
-    values = np.asarray(values)
-    if values.dtype.kind in "fM" and len(values) > _ROWS_AS_EVIDENCE:
-        # The rows of one net follow one another, so only the first of each run needs hashing.
-        starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-        codes, distinct = pd.factorize(values[starts], use_na_sentinel=False)
-        return np.repeat(codes, np.diff(starts, append=len(values))), len(distinct)
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    return codes, len(distinct)
-
-
-def _compacted(codes: Codes, span: int) -> tuple[Codes, int]:
-    if span > 8 * len(codes):
-        codes, distinct = pd.factorize(codes)
-        return codes, len(distinct)
+    if span > 8 * len(combined):
+        return pd.factorize(combined)[0]
     present = np.zeros(span, bool)
-    present[codes] = True
-    if present.all():
-        return codes, span
-    numbers = np.cumsum(present, dtype=np.intp) - 1
-    return numbers[codes], int(present.sum())
+    present[combined] = True
+    return combined if present.all() else (np.cumsum(present, dtype=np.intp) - 1)[combined]
 
 
 def first_rows(codes: Codes) -> Codes:
@@ -324,15 +306,6 @@ def first_rows(codes: Codes) -> Codes:
     first = np.zeros(codes.max(initial=-1) + 1, np.intp)
     first[codes[::-1]] = np.arange(len(codes))[::-1]
     return first
-
-
-def _factorized(codes: NDArray[Any]) -> tuple[Codes, Codes]:
-    """`pandas.factorize` for small whole numbers from 0 up, without hashing them."""
-    first = first_rows(codes)
-    present = np.flatnonzero((first > 0) | (np.arange(len(first)) == codes[:1].sum()))
-    order = present[np.argsort(first[present])]
-    first[order] = np.arange(len(order))
-    return first[codes], order
 
 
 def per_group(values: Any, groups: Codes, how: str) -> Any:
@@ -351,11 +324,10 @@ def follows(column: Column, other: Column) -> bool:
     return not varies_within(group_codes(other.codes[rows]), column.codes[rows]).any()
 
 
-def _by_key(table: Table) -> dict[tuple[str, str, int], Column]:
-    keyed: dict[tuple[str, str, int], Column] = {}
+def _by_key(table: Table) -> dict[tuple[tuple[str, str], int], Column]:
+    """The columns by their names and units, and by which repeat of those they are."""
+    keyed, seen = {}, collections.Counter[tuple[str, str]]()
     for column in table.columns:
-        name, repeat = (key(column.name), column.units.casefold()), 0
-        while (*name, repeat) in keyed:
-            repeat += 1
-        keyed[*name, repeat] = column
+        seen[name := (key(column.name), column.units.casefold())] += 1
+        keyed[name, seen[name]] = column
     return keyed

@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
+import dataclasses
 import io
 import re
 import zipfile
@@ -14,8 +15,8 @@ from copepodx.io import _limits
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report, hint, listing
 from copepodx.io.columns._names import key
-from copepodx.io.formats._header import HEAD_ROWS, find_header, table_below
-from copepodx.io.formats._table import Column, Table, no_such_name
+from copepodx.io.formats._header import find_header, table_below
+from copepodx.io.formats._table import HEAD_ROWS, Table, no_such_name
 
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f.*?)?<v>([^<]*)</v>')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -43,18 +44,16 @@ def read_workbook(
         reports[title] = Report()
         try:
             header = find_header(label, grid[:HEAD_ROWS].tolist())
-            cells = list(grid[header.first_data :].T)
-            details = {"form": "workbook", "decimal": hints.decimal}
-            tables[title] = table_below(label, header, cells, 0, reports[title], **details)
+            table = table_below(label, header, list(grid[header.first_data :].T), reports[title])
+            tables[title] = dataclasses.replace(table, form="workbook", decimal=hints.decimal)
         except CopepodxError as error:
             faults.append(error)
     if not tables or (faults and hints.sheet not in (None, "*")):
         raise faults[0]
     if hints.sheet in (None, "*"):
         largest = max(tables, key=lambda title: len(tables[title]) * len(tables[title].columns))
-        tables = {t: table for t, table in tables.items() if suits(table)} or {
-            largest: tables[largest]
-        }
+        suited = [title for title, table in tables.items() if suits(table)]
+        tables = {title: tables[title] for title in suited or [largest]}
     if hints.sheet is None and len(tables) > 1:
         raise CopepodxError(
             f"{name} has data in the sheets {listing(tables)}. Choose one with "
@@ -65,24 +64,17 @@ def read_workbook(
         report.recognised["sheet"] = listing(tables)
     for title in tables:
         report.include(reports[title])
-    if len(tables) == 1:
-        return list(tables.values())
-    return [
-        table.with_columns([*table.columns, Column.of("sheet", np.full(len(table), title, object))])
-        for title, table in tables.items()
-    ]
+    return [t.with_label("sheet", title) if len(tables) > 1 else t for title, t in tables.items()]
 
 
 def _named_sheets(name: str, titles: list[str], wanted: Any) -> list[str]:
     if wanted in (None, "*"):
         return titles
     by_key = {key(title): title for title in titles} | {title: title for title in titles}
-    chosen = []
-    for title in map(str, listed(wanted)):
-        if title not in by_key and key(title) not in by_key:
-            raise no_such_name(name, "sheet", title, "sheet=", titles)
-        chosen.append(by_key.get(title) or by_key[key(title)])
-    return chosen
+    chosen = {t: by_key.get(t, by_key.get(key(t), "")) for t in map(str, listed(wanted))}
+    if unknown := [title for title, found in chosen.items() if not found]:
+        raise no_such_name(name, "sheet", unknown[0], "sheet=", titles)
+    return list(chosen.values())
 
 
 def _grid(book: Any, name: str, title: str, errors: list[tuple[int, int, str]]) -> Any:
@@ -101,34 +93,29 @@ def _grid(book: Any, name: str, title: str, errors: list[tuple[int, int, str]]) 
     return grid
 
 
-def _error_cells(
-    name: str, data: bytes, titles: list[str]
-) -> dict[str, list[tuple[int, int, str]]]:
+def _error_cells(name: str, data: bytes, titles: list[str]) -> dict[str, list[Any]]:
     """The cells such as #DIV/0! in an .xlsx file, which calamine gives as empty.
 
     A stray cell far from the table is refused here, before calamine makes room for it.
     """
-    found: dict[str, list[tuple[int, int, str]]] = {}
-    if not data.startswith(b"PK"):
-        return found
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return found
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        parts = {e.attrib["Id"]: "xl/" + e.attrib["Target"].removeprefix("/xl/") for e in links}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("*/{*}sheet"):
-            if (title := sheet.attrib["name"]) not in titles:
-                continue
-            text = archive.read(parts[next(v for k, v in sheet.items() if k.endswith("}id"))])
-            extent = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', text[:4000])
-            if not extent or _column(extent[1]) * int(extent[2]) > _limits.MOST_TABLE_CELLS / 2:
-                rows = columns = 0
-                for cell in _FILLED_CELL.finditer(text):
-                    rows, columns = max(rows, int(cell[2])), max(columns, _column(cell[1]))
-                _limits.check_table_shape(f"{name}, sheet {title!r}", rows, columns)
-            if b't="e"' in text:
-                cells = _ERROR_CELL.findall(text)
-                found[title] = [(int(r) - 1, _column(c) - 1, v.decode()) for c, r, v in cells]
+    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+    if archive is None or "xl/workbook.xml" not in archive.namelist():
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    parts = {e.attrib["Id"]: "xl/" + e.attrib["Target"].removeprefix("/xl/") for e in links}
+    found = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("*/{*}sheet"):
+        if (title := sheet.attrib["name"]) not in titles:
+            continue
+        text = archive.read(parts[next(v for k, v in sheet.items() if k.endswith("}id"))])
+        extent = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', text[:4000])
+        if not extent or _column(extent[1]) * int(extent[2]) > _limits.MOST_TABLE_CELLS / 2:
+            rows = columns = 0
+            for cell in _FILLED_CELL.finditer(text):
+                rows, columns = max(rows, int(cell[2])), max(columns, _column(cell[1]))
+            _limits.check_table_shape(f"{name}, sheet {title!r}", rows, columns)
+        cells = _ERROR_CELL.findall(text) if b't="e"' in text else []
+        found[title] = [(int(r) - 1, _column(c) - 1, v.decode()) for c, r, v in cells]
     return found
 
 

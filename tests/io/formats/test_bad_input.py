@@ -69,7 +69,7 @@ def test_a_wrong_hint_is_a_wrong_call(read, hints):
 
 @pytest.mark.parametrize("opener", [cx.open_survey, cx.open_records])
 def test_an_address_is_refused_before_anything_is_opened(monkeypatch, opener):
-    monkeypatch.setattr("copepodx.io.formats._sources._open_path", pytest.fail)
+    monkeypatch.setattr("copepodx.io.formats._sources._Reader.open_path", pytest.fail)
     for address in ("https://example.invalid/a.nc", "s3://bucket/a.csv"):
         with pytest.raises(CallError, match="only local files"):
             opener(address)

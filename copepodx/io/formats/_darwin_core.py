@@ -1,7 +1,6 @@
-"""Occurrences, with a column for each field of their events and for each kind of measurement."""
+"""Darwin Core: occurrences, joined with their events and measurements into one table."""
 
-import dataclasses
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,9 @@ import pandas as pd
 from copepodx._core import CopepodxError
 from copepodx.io import _limits
 from copepodx.io._report import Report, counted
-from copepodx.io.columns._names import as_abundance_unit, has_role, is_density, key
+from copepodx.io.columns._names import as_abundance_unit, has_role, is_density, key, standard_unit
 from copepodx.io.columns._numbers import numbers_of
-from copepodx.io.formats._table import (
-    Codes,
-    Column,
-    Table,
-    first_rows,
-    group_codes,
-    stacked,
-    varies_within,
-)
+from copepodx.io.formats._table import Codes, Column, Table, first_rows, group_codes, stacked
 
 _KINDS = ("occurrence", "event", "measurement")
 # Terms whose meaning the standard fixes, so that no measurement of a like name takes their place.
@@ -37,11 +28,11 @@ _COUNT_TYPES = {"individuals", "individual", "count", "individualcount"}
 _MOST_GENERATIONS = 8
 
 
-def kind_of(table: Table) -> str | None:
-    """``occurrence``, ``event`` or ``measurement`` for a Darwin Core table."""
+def _kind(table: Table) -> str | None:
+    """``occurrence``, ``event`` or ``measurement`` for a Darwin Core table not yet joined."""
     if table.form in _KINDS:
         return table.form
-    names = {key(column.name) for column in table.columns}
+    names = {key(column.name) for column in table.columns if table.form != "Darwin Core"}
     if {"measurementtype", "measurementvalue"} <= names and "scientificname" not in names:
         return "measurement"
     if "scientificname" in names and names & {"occurrenceid", "eventid", "eventdate"}:
@@ -49,15 +40,18 @@ def kind_of(table: Table) -> str | None:
     return "event" if "eventid" in names and names & {"eventdate", "year"} else None
 
 
-def joined(tables: Sequence[Table], report: Report) -> Table:
-    """The tables as one, with a row for each occurrence."""
-    parts = {k: stacked(found) for k in _KINDS if (found := [t for t in tables if kind_of(t) == k])}
+def with_darwin_core_joined(tables: list[Table], report: Report) -> list[Table]:
+    """The tables, with those of Darwin Core made into one that has a row for each occurrence."""
+    if "occurrence" not in map(_kind, tables):
+        return tables
+    parts = {k: stacked(found) for k in _KINDS if (found := [t for t in tables if _kind(t) == k])}
     table, events, facts = parts["occurrence"], parts.get("event"), parts.get("measurement")
     if facts is not None:
         of_occurrence = _cells(facts, "occurrenceID") != ""
         table = _with_facts(table, facts.take(of_occurrence), "occurrenceID", report)
         # An event's abundance is that of all its animals, unless it has only one kind.
-        is_total = _has_quantities(table) or not pd.Index(_cells(table, "eventID")).is_unique
+        has_quantities = bool(_count_column(table) or _densities(table))
+        is_total = has_quantities or not pd.Index(_cells(table, "eventID")).is_unique
         of_events = facts.take(~of_occurrence)
         if events is None:
             table = _with_facts(table, of_events, "eventID", report, is_total)
@@ -66,18 +60,13 @@ def joined(tables: Sequence[Table], report: Report) -> Table:
     if events is not None:
         table = _with_events(table, events, report)
     table = _with_absences(_with_densities(table, report))
-    columns = [
-        dataclasses.replace(c, declared=_TERM_ROLES.get(key(c.name), c.declared))
-        for c in table.columns
-    ]
-    return dataclasses.replace(table, columns=columns, form="Darwin Core")
+    columns = [replace(c, declared=_TERM_ROLES.get(key(c.name), c.declared)) for c in table.columns]
+    joined = replace(table, columns=columns, form="Darwin Core")
+    return [joined, *(other for other in tables if not _kind(other))]
 
 
 def _cells(table: Table, name: str) -> Any:
-    column = table.get(name)
-    if column is None:
-        return np.full(len(table), "", object)
-    return np.array(column.labels, object)[column.codes]
+    return column.by_row() if (column := table.get(name)) else np.full(len(table), "", object)
 
 
 def _rows_of(wanted: Any, ids: Any) -> Codes:
@@ -94,8 +83,7 @@ def _filled(table: Table, column: Column, values: Any) -> Table:
     """The table with ``values`` wherever it has none of its own in that column."""
     own = next((c for c in table.columns if key(c.header) == key(column.header)), None)
     if own is not None:
-        is_given = np.array([bool(label) for label in own.labels], bool)[own.codes]
-        values = np.where(is_given | (values == ""), own.distinct[own.codes], values)
+        values = np.where((own.by_row() != "") | (values == ""), own.cells, values)
     merged = Column.of(column.header, values, column.units, column.declared)
     return table.with_columns([*(c for c in table.columns if c is not own), merged])
 
@@ -107,10 +95,6 @@ def _densities(table: Table) -> list[Column]:
 def _count_column(table: Table) -> Column | None:
     found = (table.get(term) for term in ("organismQuantity", "individualCount"))
     return next((column for column in found if column and not column.is_unused()), None)
-
-
-def _has_quantities(table: Table) -> bool:
-    return bool(_count_column(table) or _densities(table))
 
 
 def _with_facts(
@@ -127,7 +111,7 @@ def _with_facts(
         kind, unit, positions = str(kinds[first]), headed[first], np.flatnonzero(groups == group)
         some, rows = facts.take(positions), _rows_of(ids, owners[positions])
         column = some.require("measurementValue", "the measurements")
-        values = column.distinct[column.codes]
+        values = column.cells
         role = "mesh" if "mesh" in kind.lower() and not standard[units[first]] else ""
         if is_total and (standard[units[first]] or has_role(kind, "abundance")):
             role = "remark"
@@ -183,14 +167,12 @@ def _with_events(table: Table, events: Table, report: Report) -> Table:
     rows = _rows_of(_cells(table, "eventID"), ids)
     if (rows < 0).any():
         link = table.require("eventID", "the events")
-        unknown = np.isin(np.arange(len(link.distinct)), link.codes[rows < 0])
-        raise table.fault(link, unknown, f"is not an event of {events.name}. Add it there.")
-    groups = group_codes(ids)
+        raise table.fault(link, rows < 0, f"is not an event of {events.name}. Add it there.")
     for column in (c for c in fields if has_role(c.name) and not has_role(c.name, "remark")):
-        if (unclear := varies_within(groups, column.codes)[groups] & (ids != "")).any():
+        if twice := _differing(ids, np.where(ids == "", 0, column.codes)):
             raise CopepodxError(
-                f"{events.place(unclear.argmax(), column)}: the event {ids[unclear.argmax()]!r} is "
-                "listed again with another value. Give each event its own eventID."
+                f"{events.place(twice, column)}: the event {ids[twice]!r} is listed again with "
+                "another value. Give each event its own eventID."
             )
     if (idle := ~pd.Index(ids).isin([*ids[np.unique(rows)], *parents])).any():
         report.leave_out(
@@ -218,8 +200,17 @@ def _with_densities(table: Table, report: Report) -> Table:
         return table
     kinds = set(_cells(table, "organismQuantityType")) - {""}
     kinds = kinds if key(count.name) == "organismquantity" else set()
-    if _densities(table):
-        return _with_own_quantity_first(table, count, kinds)
+    if measured := _densities(table):
+        # An occurrence's own quantity outranks a measurement in the same units, such as a total.
+        own = {standard_unit(kind) if is_density(kind) else "" for kind in kinds}
+        outranked = [
+            column
+            for column in measured
+            if own == {column.units}
+            and not (np.isnan(numbers_of(table, count)) & (numbers_of(table, column) > 0)).any()
+        ]
+        columns = [replace(c, declared="remark") if c in outranked else c for c in table.columns]
+        return table.with_columns(columns)
     units = _cells(table, "sampleSizeUnit")
     if size is None or not {key(kind) for kind in kinds} <= _COUNT_TYPES:
         return table
@@ -245,20 +236,6 @@ def _with_densities(table: Table, report: Report) -> Table:
     table = table.with_role("raw counts", count)
     others = [c for c in table.columns if not key(c.name).startswith("organismquantity")]
     return table.with_columns([*others, *made])
-
-
-def _with_own_quantity_first(table: Table, count: Column, kinds: set[str]) -> Table:
-    """An occurrence's own quantity outranks a measurement in the same units, such as a total."""
-    units = {(as_abundance_unit(kind) or ("",))[0] if is_density(kind) else "" for kind in kinds}
-    outranked = [
-        column
-        for column in _densities(table)
-        if units == {column.units}
-        and not (np.isnan(numbers_of(table, count)) & (numbers_of(table, column) > 0)).any()
-    ]
-    return table.with_columns(
-        [dataclasses.replace(c, declared="remark") if c in outranked else c for c in table.columns]
-    )
 
 
 def _with_absences(table: Table) -> Table:

@@ -5,7 +5,7 @@ import io
 import posixpath
 import re
 from collections.abc import Callable
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import pandas as pd
 
@@ -25,72 +25,65 @@ _KINDS = {
     "ExtendedMeasurementOrFact": "measurement",
 }
 _ID = "<id>"
+_OUTSIDE = "is not in the archive, and nothing else is read"
 
 
 def described_tables(
-    name: str, meta: bytes, read: Callable[[str], bytes], hints: Hints, report: Report
+    name: str, meta: str, read: Callable[[str], bytes], hints: Hints, report: Report
 ) -> list[Table]:
     """The archive's events, occurrences and measurements; ``read`` gives a member's bytes.
 
     Each table's ``form`` is its kind. The archive's own ``<id>`` becomes the core's ``eventID`` or
     ``occurrenceID``, so that the tables join as those without a ``meta.xml`` do.
     """
+    files, xml = [], read(meta)
     try:
-        if b"<!ENTITY" in utf8_text(name, meta, None, Report()):
+        if b"<!ENTITY" in utf8_text(name, xml, None, Report()):
             raise ValueError("it defines entities")
-        archive = ElementTree.fromstring(meta)
+        archive = fromstring(xml)
         core = archive.find("{*}core")
         if core is None or _kind(core) not in ("event", "occurrence"):
             raise ValueError("its core is neither")
-        files = [
-            (part, label, _frame(label, part, _member(read, location), hints, report))
-            for part in filter(_kind, [core, *archive.findall("{*}extension")])
-            for location in (e.text.strip() for e in part.findall("{*}files/{*}location") if e.text)
-            for label in [f"{name}/{location}"]
-        ]
+        for part in filter(_kind, [core, *archive.findall("{*}extension")]):
+            for at in (e.text.strip() for e in part.findall("{*}files/{*}location") if e.text):
+                try:
+                    content = read(meta.removesuffix("meta.xml") + posixpath.normpath(at))
+                except KeyError:
+                    raise ValueError(f"{at} {_OUTSIDE}") from None
+                label = f"{name}/{at}"
+                files.append((part, label, _frame(label, part, content, hints, report)))
     except CopepodxError:
         raise
-    except (ElementTree.ParseError, LookupError, ValueError, TypeError, csv.Error) as error:
+    except (ParseError, LookupError, ValueError, TypeError, csv.Error) as error:
         raise CopepodxError(
             f"{name}: meta.xml does not describe an archive of events or occurrences ({error}). "
             "Download the archive again, or give its tables without meta.xml."
         ) from error
+    if not any(len(frame) and _kind(part) == "occurrence" for part, _, frame in files):
+        raise CopepodxError(f"{name} has no occurrences. Download an archive that has.")
     if cores := [frame for part, _, frame in files if part is core]:
         _link([frame for _, _, frame in files], pd.concat(cores), f"{_kind(core)}ID")
-    return [
-        Table.of(
-            label,
-            [Column.of(str(term), values.to_numpy(object)) for term, values in frame.items()],
-            _header_lines(part) + 1,
-            form=_kind(part),
-            decimal=hints.decimal,
-        )
-        for part, label, frame in files
-    ]
+    tables = []
+    for part, label, frame in files:
+        columns = [Column.of(str(term), cells.to_numpy(object)) for term, cells in frame.items()]
+        first_row = _header_lines(part) + 1
+        tables.append(Table.of(label, columns, first_row, form=_kind(part), decimal=hints.decimal))
+    return tables
 
 
 def _term(address: str | None) -> str:
     return re.split("[/#:]", (address or "").strip())[-1]
 
 
-def _kind(part: ElementTree.Element) -> str:
+def _kind(part: Element) -> str:
     return _KINDS.get(_term(part.get("rowType")), "")
 
 
-def _header_lines(part: ElementTree.Element) -> int:
+def _header_lines(part: Element) -> int:
     return int(part.get("ignoreHeaderLines", "0"))
 
 
-def _member(read: Callable[[str], bytes], location: str) -> bytes:
-    try:
-        return read(posixpath.normpath(location))
-    except KeyError:
-        raise ValueError(f"{location} is not in the archive, and nothing else is read") from None
-
-
-def _frame(
-    label: str, part: ElementTree.Element, content: bytes, hints: Hints, report: Report
-) -> pd.DataFrame:
+def _frame(label: str, part: Element, content: bytes, hints: Hints, report: Report) -> pd.DataFrame:
     """One file as text, with a column for each term."""
     declared = part.get("encoding", "UTF-8")
     encoding = hints.encoding or (None if key(declared) == "utf8" else declared)
@@ -118,7 +111,7 @@ def _frame(
     return frame
 
 
-def _cells(label: str, part: ElementTree.Element, text: bytes) -> pd.DataFrame:
+def _cells(label: str, part: Element, text: bytes) -> pd.DataFrame:
     delimiter = part.get("fieldsTerminatedBy", ",").replace("\\t", "\t")
     quote = part.get("fieldsEnclosedBy", '"')
     if line_end := re.sub(r"\\[rn]|\s", "", part.get("linesTerminatedBy", "")):
