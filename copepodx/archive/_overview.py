@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import flag_masks
-from copepodx.archive.planning._chunks import anywhere, chunks_of, merged
+from copepodx.io.chunks import anywhere, chunks_of, merged
 
 MOST_SHOWN = 500_000
 # A figure takes far more memory for an estimate than the estimate does.

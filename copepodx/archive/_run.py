@@ -1,5 +1,6 @@
 """`copepodx.archive.run`, for notebooks and scripts."""
 
+import functools
 import inspect
 import os
 import sys
@@ -11,9 +12,9 @@ import xarray as xr
 
 from copepodx._core import CallError, find_variable
 from copepodx.archive._batch import run_batch
+from copepodx.archive._names import SUMMARY
 from copepodx.archive._one_survey import run_survey
 from copepodx.archive.execution._pool import open_pool
-from copepodx.archive.execution._progress import Progress
 from copepodx.archive.planning._recipe import Recipe
 from copepodx.io import open_records, open_survey
 from copepodx.io.chunks import (
@@ -22,6 +23,7 @@ from copepodx.io.chunks import (
     check_targets,
     input_paths,
     memory_bytes,
+    open_input,
 )
 
 PathLike = str | os.PathLike[str]
@@ -97,16 +99,18 @@ def run(
             "arrays go to the estimator itself."
         )
     target, budget = Path(output).expanduser(), memory_bytes(memory)
-    progress = Progress(lambda message: print(message, file=sys.stderr))
+    say = functools.partial(print, file=sys.stderr)
     if (suffix := batch_suffix(target, format)) is not None:
-        with open_pool(budget, workers, scheduler) as pool:
-            batch = run_batch(recipe, files, target, suffix, pool, progress)
-        batch.raise_if_failed()
-        return batch.summary
+        with open_pool(budget, workers, scheduler, say) as pool:
+            _, error = run_batch(recipe, files, target, suffix, pool)
+        if error is not None:
+            raise error
+        return target / SUMMARY
     paths = input_paths(files)
     check_targets([target], paths)
-    with open_pool(budget, workers, scheduler) as pool:
-        run_survey(recipe, paths, target, pool, progress)
+    with open_pool(budget, workers, scheduler, say) as pool:
+        opened = open_input(recipe.read, recipe.hints, paths, pool.room, pool.client is not None)
+        run_survey(recipe, opened, target, pool)
     return target
 
 

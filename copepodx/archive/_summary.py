@@ -1,16 +1,22 @@
 """The one table that sums up a folder of results."""
 
 import csv
+import functools
+import itertools
 import json
 import math
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from copepodx._core import CopepodxError
+from copepodx.archive._names import SUMMARY, known_results
 from copepodx.archive._overview import Overview
-from copepodx.io.write import as_table, row_dims, spreadsheet_text
+from copepodx.archive.checkpoint._workspace import Workspace
+from copepodx.io.write import as_table, atomic_path, row_dims, spreadsheet_text
 
 MOST_ROWS_OF_A_FILE = 1000
 OWN_COLUMNS = ("file", "result", "outcome", "cause")
@@ -38,15 +44,40 @@ def summary_rows(overview: Overview) -> list[Row]:
     return [row]
 
 
-def write_summary(rows: Callable[[], Iterator[Row]], path: Path) -> None:
-    """Write rows that need not all be in memory, nor have the same columns."""
-    columns = dict.fromkeys(OWN_COLUMNS)
-    for row in rows():
-        columns |= dict.fromkeys(row)
-    with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as stream:
+def write_summary(
+    folder: Path, results: dict[str, str], errors: dict[str, CopepodxError], recipe: str
+) -> None:
+    """Write the rows of all results, which need not fit in memory, nor have the same columns."""
+    rows = functools.partial(_rows, folder.resolve(), results, errors, recipe)
+    columns = dict.fromkeys(itertools.chain(OWN_COLUMNS, itertools.chain.from_iterable(rows())))
+    with (
+        atomic_path(folder / SUMMARY) as path,
+        path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as stream,
+    ):
         writer = csv.writer(stream)
         writer.writerow(map(spreadsheet_text, columns))
         writer.writerows([spreadsheet_text(row.get(name)) for name in columns] for row in rows())
+
+
+def _rows(
+    folder: Path, results: dict[str, str], errors: dict[str, CopepodxError], recipe: str
+) -> Iterator[Row]:
+    """The rows of this run's inputs, and then of the folder's other results."""
+    for name in results | errors:
+        if name in errors:
+            yield {"file": name, "outcome": "failed", "cause": str(errors[name])}
+        else:
+            own = {"file": name, "result": results[name], "outcome": "done"}
+            yield from (own | r for r in Workspace(folder / results[name]).record()["rows"] or [{}])
+    ours = set(results.values())
+    for name, key in known_results(folder).items():
+        if name not in ours and (space := Workspace(folder / name)).is_intact():
+            record = space.record()
+            own = {"file": os.path.normpath(folder / key), "result": name}
+            if record.get("recipe") == recipe:
+                yield from (own | {"outcome": "earlier run"} | row for row in record["rows"])
+            else:
+                yield own | {"outcome": "other options"}
 
 
 def _text(value: Any) -> Any:

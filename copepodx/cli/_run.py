@@ -1,6 +1,7 @@
 """Running an estimator over the files named on the command line."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,8 +14,6 @@ from copepodx.cli._lean_process import is_the_program, prepare_for_chunks
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from copepodx.io.chunks import Input
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or patterns to read.")]
 _INTERRUPTED = 130
@@ -49,6 +48,11 @@ class Output:
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's cluster.")
     ] = None
+
+    @property
+    def on_cluster(self) -> bool:
+        """Whether a cluster is asked for."""
+        return self.workers is not None or self.scheduler is not None
 
 
 @dataclass(frozen=True)
@@ -86,81 +90,57 @@ def run(job: Job, files: list[str], output: Output) -> None:
         raise typer.Exit(_INTERRUPTED) from None
 
 
-def _on_cluster(output: Output) -> bool:
-    return output.workers is not None or output.scheduler is not None
-
-
 def _run_survey(job: Job, files: list[str], output: Output, memory: int) -> None:
-    from copepodx.io import chunks
+    from copepodx.cli.output._large_results import print_overview, save_figure
+    from copepodx.io import chunks, save
 
     if output.plot is not None:
         from copepodx.plot import check_figure_path
 
         check_figure_path(output.plot)
-    paths = chunks.input_paths(files)
-    chunks.check_targets([output.output, output.plot], paths)
+    paths, target = chunks.input_paths(files), output.output
+    chunks.check_targets([target, output.plot], paths)
     if len(paths) > 1:
         say(f"Reading {len(paths):,} files as one. For a result of each, give a folder to -o.")
-    if _on_cluster(output):
-        _run_in_chunks(job, paths, output, memory)
-        return
-    room = chunks.room_for_data(memory)
-    source = chunks.open_input(job.read, job.hints, paths, room)
-    if source.data is not None and chunks.fits_in_memory(
-        source.data, job.estimate, job.options, room
-    ):
-        _run_in_memory(job, source.data, output)
+    result, overview, was_finished, room = None, None, False, chunks.room_for_data(memory)
+    source = chunks.open_input(job.read, job.hints, paths, room, lazily=output.on_cluster)
+    if not output.on_cluster:
+        result = chunks.estimated_at_once(source.data, job.estimate, job.options, room)
+    if result is not None:
+        if target is not None:
+            save(result, target)
+        job.report(result)
     else:
-        _run_in_chunks(job, source, output, memory)
-
-
-def _run_in_memory(job: Job, data: "xr.Dataset", output: Output) -> None:
-    from copepodx._core import carry_origin
-    from copepodx.io import save
-
-    result = carry_origin(data, job.estimate(data, **job.options))
-    if output.output is not None:
-        save(result, output.output)
-    job.report(result)
-    if output.output is not None:
-        say(f"Wrote {output.output}")
-    if output.plot is not None:
-        from copepodx import plot
-
-        plot.save_figure(plot.result(result), output.plot)
-        say(f"Wrote {output.plot}")
-
-
-def _run_in_chunks(job: Job, source: "list[Path] | Input", output: Output, memory: int) -> None:
-    if is_the_program():
-        prepare_for_chunks(memory, _on_cluster(output))
-    from copepodx.archive import Progress, Recipe, open_pool, run_survey
-    from copepodx.cli.output._large_results import print_overview, save_overview_figure
-
-    recipe = Recipe(job.read, job.hints, job.estimate, job.options)
-    with open_pool(memory, output.workers, output.scheduler) as pool:
-        must_show = output.plot is not None
-        outcome = run_survey(recipe, source, output.output, pool, Progress(say), must_show)
-    if outcome.overview is not None:
-        print_overview(outcome.overview, job.report)
-    if output.output is not None:
-        say(f"{output.output} is up to date" if outcome.was_finished else f"Wrote {output.output}")
-    if output.plot is not None and outcome.overview is not None:
-        save_overview_figure(outcome.overview, output.plot)
+        with _archive(job, output, memory) as (archive, recipe, pool):
+            must_show = output.plot is not None
+            overview, was_finished = archive.run_survey(recipe, source, target, pool, must_show)
+        if overview is not None:
+            print_overview(overview, job.report)
+            result = overview.shown
+    if target is not None:
+        say(f"{target} is up to date" if was_finished else f"Wrote {target}")
+    if output.plot is not None and result is not None:
+        save_figure(result, overview, output.plot)
         say(f"Wrote {output.plot}")
 
 
 def _run_batch(job: Job, files: list[str], output: Output, memory: int, suffix: str) -> None:
-    assert output.output is not None
     if output.plot is not None:
         raise CallError("--plot draws one result, but a folder gets many. Run that file alone.")
-    if is_the_program():
-        prepare_for_chunks(memory, _on_cluster(output))
-    from copepodx.archive import Progress, Recipe, open_pool, run_batch
+    with _archive(job, output, memory) as (archive, recipe, pool):
+        account, error = archive.run_batch(recipe, files, output.output, suffix, pool)
+    print(account)
+    say(f"Wrote {output.output / archive.SUMMARY}")
+    if error is not None:
+        raise error
 
-    recipe = Recipe(job.read, job.hints, job.estimate, job.options)
-    with open_pool(memory, output.workers, output.scheduler) as pool:
-        batch = run_batch(recipe, files, output.output, suffix, pool, Progress(say))
-    print(batch.account())
-    say(f"Wrote {batch.summary}")
-    batch.raise_if_failed()
+
+@contextlib.contextmanager
+def _archive(job: Job, output: Output, memory: int) -> Iterator[tuple[Any, Any, Any]]:
+    """The package for large runs, which small ones never import, with the recipe and the pool."""
+    if is_the_program():
+        prepare_for_chunks(memory, output.on_cluster)
+    from copepodx import archive
+
+    with archive.open_pool(memory, output.workers, output.scheduler, say) as pool:
+        yield archive, archive.Recipe(job.read, job.hints, job.estimate, job.options), pool

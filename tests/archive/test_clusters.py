@@ -13,7 +13,7 @@ import xarray as xr
 import copepodx as cx
 from copepodx import archive
 from copepodx._kernels.threads import thread_count
-from copepodx.archive.execution import _pool
+from copepodx.archive.execution import _cluster, _pool
 from copepodx.archive.execution._progress import Progress
 from tests.archive.grids import (
     BY_DATE,
@@ -29,7 +29,7 @@ from tests.archive.grids import (
 
 @pytest.fixture(scope="module")
 def cluster():
-    with _pool.local_cluster(2) as cluster:
+    with _cluster.local_cluster(2) as cluster:
         yield cluster
 
 
@@ -93,7 +93,7 @@ def test_workers_starts_and_ends_its_own_cluster(command, grid, inflated):
 
 
 def test_no_scheduler_at_the_address(monkeypatch):
-    monkeypatch.setattr(_pool, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.2)
     Path("a.nc").touch()
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))

@@ -29,7 +29,6 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and f
 # The command, which runs the given code before the n-th call of a function of the archive.
 SABOTAGED = """
 import itertools, os, resource, signal, sys
-from copepodx.archive import _batch
 from copepodx.archive.execution import _pool, _result, _tasks
 from copepodx.archive.planning import _plan
 from copepodx.io.chunks import _input, _stored_array
@@ -199,7 +198,7 @@ def test_two_runs_into_one_folder_of_which_the_first_is_killed(command, grid):
     paths = [write(grid.isel(lat=4 + i), f"in/{i}.nc") for i in range(3)]
     words = ("production", *paths, *QUICK_FLAGS, "-o", "out")
     pause = "print(flush=True); sys.stdin.read()"
-    script = SABOTAGED.format(function="_batch.check_unchanged", call=2, code=pause)
+    script = SABOTAGED.format(function="_input.Input.check_unchanged", call=2, code=pause)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, *words], **pipes) as first:
         first.stdout.readline()

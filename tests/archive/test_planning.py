@@ -11,7 +11,6 @@ import xarray as xr
 
 import copepodx as cx
 from copepodx.archive import Recipe
-from copepodx.archive.checkpoint._fingerprint import fingerprint
 from copepodx.archive.planning._declared import declare
 from copepodx.io.chunks import open_input, open_lazily
 from tests.archive.grids import BY_DATE, QUICK, STAGES, WEIGHTS, check, simulated_grid, write
@@ -94,7 +93,7 @@ def test_a_batch_with_coefficients_of_its_own(command, grid):
 
 
 def mark(hints=None, **options):
-    return fingerprint(Recipe(cx.open_survey, hints or {}, cx.production, options))
+    return Recipe(cx.open_survey, hints or {}, cx.production, options).fingerprint()
 
 
 def temperatures(changed=None, start="2001-01-01", units="degC"):

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import copepodx as cx
 from copepodx import archive
 from copepodx.archive.execution import _tasks
-from copepodx.archive.planning._chunks import chunks_of, index, largest_chunk, merged
+from copepodx.io.chunks import chunks_of, largest_chunk, merged
 from tests.archive.grids import (
     BY_DATE,
     BY_SERIES,
@@ -285,8 +285,8 @@ def test_merged_chunks_cover_each_cell_once_and_cut_no_chunk(widths, most):
     edges = {f"d{i}": [0, *itertools.accumulate(own)] for i, own in enumerate(widths)}
     covered = np.zeros([along[-1] for along in edges.values()], int)
     for chunk in chunks_of(merged(edges, most)):
-        covered[index(edges, chunk, {})] += 1
-        assert covered[index(edges, chunk, {})].size <= max(most, largest_chunk(edges))
+        covered[*chunk.values(), ...] += 1
+        assert covered[*chunk.values(), ...].size <= max(most, largest_chunk(edges))
         assert all({span.start, span.stop} <= set(edges[dim]) for dim, span in chunk.items())
     assert (covered == 1).all()
 

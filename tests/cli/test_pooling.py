@@ -49,8 +49,8 @@ def succeeded(ran):
 def test_every_command_pools_and_gives_the_same_in_chunks(command, hauls, name, monkeypatch):
     words = (*COMMANDS[name], "hauls.nc", "--grid", 2)
     succeeded(command(*words, "-o", "whole.nc", "--plot", "map.png"))
-    monkeypatch.setattr("copepodx.io.chunks.fits_in_memory", lambda *_: False)
-    monkeypatch.setattr("copepodx.archive._one_survey.fits_in_memory", lambda *_: False)
+    monkeypatch.setattr("copepodx.io.chunks.estimated_at_once", lambda *_: None)
+    monkeypatch.setattr(_one_survey, "estimated_at_once", lambda *_: None)
     monkeypatch.setattr(_plan, "MOST_WORKING_BYTES", 1)
     chunks, estimate = [], _one_survey.estimate
     monkeypatch.setattr(_one_survey, "estimate", lambda *a: chunks.append(estimate(*a)))

@@ -3,28 +3,27 @@
 import contextlib
 import json
 import shutil
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from copepodx._core import CopepodxError
-from copepodx.archive.execution._progress import Progress
-from copepodx.io.write import flush
+from copepodx.io.write import flush, writing
 
 HIDDEN = ".copepodx"
 
 
-@dataclass(frozen=True)
 class Workspace:
-    """The state of the result ``target``, kept in ``.copepodx/NAME`` in its folder."""
+    """The state of the result ``target``, kept in ``.copepodx/NAME`` in its folder.
 
-    target: Path
+    A run with this ``fingerprint`` keeps its files in ``temporary``, and its result is ``written``
+    there too.
+    """
 
-    @property
-    def folder(self) -> Path:
-        """Where the state is kept."""
-        return self.target.parent / HIDDEN / self.target.name
+    def __init__(self, target: Path, fingerprint: str = "") -> None:
+        self.target, self.fingerprint = target, fingerprint
+        self.folder = target.parent / HIDDEN / target.name
+        self.temporary = self.folder / f"temporary-{fingerprint}"
+        self.written = self.temporary / f"whole{target.suffix}"
 
     def record(self) -> dict[str, Any]:
         """What was last noted about the result."""
@@ -44,68 +43,40 @@ class Workspace:
         """Whether the result is still the file that was published."""
         return self.target.is_file() and self.record().get("result") == _size_and_time(self.target)
 
-    def is_finished(self, fingerprint: str) -> bool:
+    def is_finished(self) -> bool:
         """Whether the result is intact, and was made from the same input in the same way."""
-        return self.record().get("fingerprint") == fingerprint and self.is_intact()
+        return self.record().get("fingerprint") == self.fingerprint and self.is_intact()
 
-    def temporary_folder(self, fingerprint: str) -> Path:
-        """The folder for this run's temporary files. Those of any other run are removed."""
-        folder = self.folder / f"temporary-{fingerprint}"
-        self.clear(but=folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        return folder
+    def begin(self) -> None:
+        """Make the folder for temporary files. Those of any other run are removed."""
+        for folder in set(self.folder.glob("temporary-*")) - {self.temporary}:
+            shutil.rmtree(folder, ignore_errors=True)
+        self.temporary.mkdir(exist_ok=True)
 
-    def clear(self, but: Path | None = None) -> None:
-        """Remove unfinished work."""
-        for folder in self.folder.glob("temporary-*"):
-            if folder != but:
-                shutil.rmtree(folder, ignore_errors=True)
-
-    def publish(self, written: Path, fingerprint: str, **entries: Any) -> None:
-        """Move a finished file onto the target, and note how it was made."""
-        flush(written)
+    def publish(self, **entries: Any) -> None:
+        """Move the written file onto the target, and note how it was made."""
+        flush(self.written)
         # Noted first: the record holds only once the file of this size and time is in place.
-        self.note(fingerprint=fingerprint, result=_size_and_time(written), **entries)
-        written.replace(self.target)
-        self.clear()
+        self.note(fingerprint=self.fingerprint, result=_size_and_time(self.written), **entries)
+        self.written.replace(self.target)
+        shutil.rmtree(self.temporary, ignore_errors=True)
 
 
 @contextlib.contextmanager
-def locked(path: Path, what: Path, progress: Progress) -> Iterator[None]:
-    """Hold a lock, which the system frees if the process dies. A second run waits its turn."""
+def locked(path: Path, target: Path, say: Callable[[str], None]) -> Iterator[None]:
+    """Write under a lock, which the system frees if the process dies. A second run waits."""
     import filelock
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(path)
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        progress.note(f"Another run is writing {what}. Waiting for it to end.")
-        lock.acquire(poll_interval=0.2)
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextlib.contextmanager
-def writing(target: Path) -> Iterator[None]:
-    """Turn a failure to write into a message. Failures to read have their own by now."""
-    try:
-        yield
-    except OSError as error:
-        raise _unwritten(target, error.strerror or error) from error
-    except RuntimeError as error:
-        if str(error).startswith("NetCDF"):
-            raise _unwritten(target, error) from error
-        raise
-
-
-def _unwritten(target: Path, cause: object) -> CopepodxError:
-    return CopepodxError(
-        f"{target} could not be written: {cause}. Check the free space and the folder's "
-        "permissions, and run again to go on from here. Any earlier file is unchanged."
-    )
+    with writing(target, ", and run again to go on from here"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(path)
+        try:
+            held = lock.acquire(timeout=0)
+        except filelock.Timeout:
+            say(f"Another run is writing {target}. Waiting for it to end.")
+            held = lock.acquire(poll_interval=0.2)
+        with held:
+            yield
 
 
 def _size_and_time(path: Path) -> list[int]:

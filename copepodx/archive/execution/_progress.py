@@ -17,11 +17,12 @@ class Progress:
 
     say: Callable[[str], None] | None = None
     has_bar: bool = True
+    prefix: str = ""
 
     def note(self, message: str) -> None:
         """Say something."""
         if self.say is not None:
-            self.say(message)
+            self.say(self.prefix + message)
 
     def over(self, title: str, items: Iterable[Item], total: int) -> Iterable[Item]:
         """The items, under a bar with the time left; a log gets a line now and then instead."""

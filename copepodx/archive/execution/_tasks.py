@@ -1,76 +1,59 @@
-"""The two kinds of task. Each leaves a temporary file, so any worker can run or repeat it."""
+"""The two kinds of task. Each leaves a temporary file, so any worker can run or repeat it.
+
+A chunk is estimated in memory and not in a dask graph, since estimators check and warn about only
+those values that they can see.
+"""
 
 import gc
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
 from copepodx._core import CopepodxError
 from copepodx.archive.checkpoint._temporary_files import Arrays, mapped_arrays, write_arrays
-from copepodx.archive.planning._chunks import Chunk, chunks_of, index, overlap, shape_of
 from copepodx.archive.planning._declared import lazy_names
 from copepodx.archive.planning._plan import ChunkPlan, Reading
-from copepodx.io.chunks import made_lazy, sum_stored_columns
-from copepodx.survey import COVERED, SUMS, depth_geometry, sum_over_depth
+from copepodx.io.chunks import Chunk, index, made_lazy, overlaps, shape_of
+from copepodx.survey import COVERED
 
 _CACHE_LINE = 64
 
 
-@dataclass(frozen=True)
-class Work:
-    """A plan, and the folder of its temporary files."""
-
-    plan: ChunkPlan
-    folder: Path
-
-    def input_file(self, reading: Reading, chunk: Chunk) -> Path:
-        """Where a chunk of the input is kept."""
-        return self.folder / f"input-{tokenize(repr(reading.names))[:8]}{_name(chunk)}"
-
-    def result_file(self, chunk: Chunk) -> Path:
-        """Where a chunk of the result is kept."""
-        return self.folder / f"result{_name(chunk)}"
-
-
-def copy_input(work: Work, task: tuple[Reading, Chunk]) -> None:
+def copy_input(plan: ChunkPlan, task: tuple[Reading, Chunk]) -> None:
     """Read a chunk of the input into a temporary file."""
-    _check_shared(work)
-    (reading, chunk), variables = task, work.plan.data.variables
-    arrays = {
-        n: np.empty(shape_of(variables[n].sizes, chunk), variables[n].dtype) for n in reading.names
-    }
-    _read_into(arrays, work.plan, reading, chunk)
+    _check_shared(plan)
+    reading, chunk = task
+    own = {name: plan.data.variables[name] for name in reading.names}
+    arrays = {name: np.empty(shape_of(index(v.sizes, chunk)), v.dtype) for name, v in own.items()}
+    plan.declared.source.read_into(arrays, reading.inputs, reading.is_summed, chunk)
     if COVERED in arrays:
         # All stages come from one haul, so one stage's metres can usually stand for them all.
-        first = arrays[COVERED][index(variables[COVERED].dims, {"stage": slice(0, 1)}, {})]
+        first = arrays[COVERED].take([0], own[COVERED].dims.index("stage"))
         arrays[COVERED] = first if (arrays[COVERED] == first).all() else arrays[COVERED]
-    write_arrays(work.input_file(reading, chunk), arrays)
+    write_arrays(plan.file(chunk, reading), arrays)
 
 
-def estimate(work: Work, chunk: Chunk) -> None:
+def estimate(plan: ChunkPlan, chunk: Chunk) -> None:
     """Estimate a chunk of series, and write their result to a temporary file."""
-    _check_shared(work)
-    plan = work.plan
+    _check_shared(plan)
     data = plan.data.drop_vars(lazy_names(plan.data)).isel(chunk, missing_dims="ignore")
     for reading in plan.readings:
-        for name, values in _gathered(work, reading, chunk).items():
+        for name, values in _gathered(plan, reading, chunk).items():
             variable = plan.data.variables[name]
             data[name] = xr.Variable(variable.dims, values, variable.attrs)
-    dated = plan.data.variables["time"].dims if "time" in plan.data.variables else ()
-    own = {dim: chunk[dim] for dim in dated if dim in chunk and plan.declared.source.is_survey}
-    own = {dim: span for dim, span in own.items() if span.stop - span.start < plan.data.sizes[dim]}
+    is_dated = plan.declared.source.is_survey and "time" in plan.data.variables
+    dated = plan.data.variables["time"].dims if is_dated else ()
+    own = {dim: chunk[dim] for dim in dated if dim in chunk and len(plan.edges[dim]) > 2}
     others = {dim: span for dim, span in chunk.items() if dim not in own}
     recipe = plan.declared.recipe.with_arrays(lambda a: a.isel(others, missing_dims="ignore"))
     if own:
         data = _among_all(data, plan.data.isel(others, missing_dims="ignore"), own)
     result = recipe.apply(data).isel(own).compute(scheduler="synchronous")
-    write_arrays(work.result_file(chunk), _as_declared(result, plan.declared.result, chunk))
+    write_arrays(plan.file(chunk), _as_declared(result, plan.declared.result, chunk))
     del data, result
     # Arrays that are caught in a cycle of references would otherwise stay for long.
     gc.collect(1)
@@ -82,51 +65,28 @@ def _among_all(data: xr.Dataset, whole: xr.Dataset, chunk: Chunk) -> xr.Dataset:
     Where series have dates of their own, the result's calendar comes from all of them. The other
     blocks are never computed.
     """
-    import dask.array as da
-
-    lazy = {}
-    for name in lazy_names(made_lazy(whole)):
+    margins = {dim: (span.start, whole.sizes[dim] - span.stop) for dim, span in chunk.items()}
+    whole = made_lazy(whole)
+    for name in lazy_names(whole):
         own = data.variables[name]
-        block = da.from_array(own.values, -1, name=False)
-        for axis, dim in enumerate(own.dims):
-            if dim in chunk:
-                sizes = chunk[dim].start, whole.sizes[dim] - chunk[dim].stop
-                shapes = [(*block.shape[:axis], n, *block.shape[axis + 1 :]) for n in sizes]
-                before, after = (da.empty(shape, dtype=own.dtype, chunks=-1) for shape in shapes)
-                block = da.concatenate([before, block, after], axis)
-        lazy[name] = xr.Variable(own.dims, block, own.attrs)
-    return whole.assign(lazy)
+        block = dask.array.from_array(own.values, -1, name=False)
+        padded = dask.array.pad(block, [margins.get(dim, (0, 0)) for dim in own.dims], "empty")
+        whole[name] = xr.Variable(own.dims, padded, own.attrs)
+    return whole
 
 
-def _gathered(work: Work, reading: Reading, chunk: Chunk) -> Arrays:
+def _gathered(plan: ChunkPlan, reading: Reading, chunk: Chunk) -> Arrays:
     """The arrays of a reading for a chunk of series, from its temporary files or the input."""
-    variables = work.plan.data.variables
+    variables = plan.data.variables
     arrays = {name: _padded(variables[name], chunk) for name in reading.names}
-    for own in chunks_of(reading.edges):
-        if (shared := overlap(own, chunk)) is not None:
-            targets = {n: arrays[n][index(variables[n].dims, shared, chunk)] for n in arrays}
-            if not reading.through_files:
-                _read_into(targets, work.plan, reading, own)
-                continue
-            for name, values in mapped_arrays(work.input_file(reading, own)).items():
-                targets[name][...] = values[index(variables[name].dims, shared, own)]
+    for own, taken, placed in overlaps(reading.edges, chunk):
+        targets = {name: arrays[name][index(variables[name].sizes, placed)] for name in arrays}
+        if reading.through_files:
+            for name, values in mapped_arrays(plan.file(own, reading)).items():
+                targets[name][...] = values[index(variables[name].sizes, taken)]
+        else:
+            plan.declared.source.read_into(targets, reading.inputs, reading.is_summed, own)
     return arrays
-
-
-def _read_into(arrays: Arrays, plan: ChunkPlan, reading: Reading, chunk: Chunk) -> None:
-    source = plan.declared.source
-    data, counts = source.data, source.stored_counts
-    if counts is not None and tuple(reading.names) == SUMS and reading.inputs == ["abundance"]:
-        sizes = data.variables["abundance"].sizes
-        wanted = tuple(chunk.get(dim, slice(0, size)) for dim, size in sizes.items())
-        depth, sums = list(sizes).index("depth"), list(arrays.values())
-        if sum_stored_columns(counts, wanted, depth, depth_geometry(data), sums):
-            return
-    others = [name for name in lazy_names(data) if name not in reading.inputs]
-    loaded = source.load(data.drop_vars(others).isel(chunk))
-    loaded = sum_over_depth(loaded) if reading.is_summed else loaded
-    for name, target in arrays.items():
-        target[...] = loaded.variables[name].transpose(*plan.data.variables[name].dims).values
 
 
 def _padded(variable: xr.Variable, chunk: Chunk) -> Any:
@@ -134,7 +94,7 @@ def _padded(variable: xr.Variable, chunk: Chunk) -> Any:
 
     On a grid such as 512 wide, all dates of a series would otherwise share one place in the cache.
     """
-    dims, shape = variable.dims, shape_of(variable.sizes, chunk)
+    dims, shape = variable.dims, shape_of(index(variable.sizes, chunk))
     lead = next((axis for axis in range(len(dims)) if set(dims[axis:]) <= set(chunk)), 0)
     series, per_line = math.prod(shape[lead:]), _CACHE_LINE // variable.dtype.itemsize
     length = (math.ceil(series / per_line) | 1) * per_line
@@ -169,13 +129,9 @@ def _undeclared(name: Hashable) -> CopepodxError:
     )
 
 
-def _name(chunk: Chunk) -> str:
-    return "".join(f"-{span.start}_{span.stop}" for span in chunk.values())
-
-
-def _check_shared(work: Work) -> None:
-    if not work.folder.is_dir():
+def _check_shared(plan: ChunkPlan) -> None:
+    if not plan.folder.is_dir():
         raise CopepodxError(
-            f"A worker cannot see {work.folder.parent}. Put the input and the output on a file "
+            f"A worker cannot see {plan.folder.parent}. Put the input and the output on a file "
             "system that all workers share, under the same path."
         )

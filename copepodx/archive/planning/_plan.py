@@ -10,14 +10,23 @@ import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import xarray as xr
+from dask.base import tokenize
 
 from copepodx._core import CallError
 from copepodx.archive.execution._pool import Pool
-from copepodx.archive.planning._chunks import Edges, anywhere, largest_chunk, merged
 from copepodx.archive.planning._declared import Declared, lazy_names, used_by
-from copepodx.io.chunks import working_bytes
+from copepodx.io.chunks import (
+    Chunk,
+    Edges,
+    anywhere,
+    largest_chunk,
+    memory_for,
+    merged,
+    working_bytes,
+)
 from copepodx.survey import sum_over_depth
 
 # Beyond these sizes nothing is gained, and more is lost when a run is stopped.
@@ -52,9 +61,15 @@ class ChunkPlan:
     readings: list[Reading]
     edges: Edges
     memory: float
+    folder: Path
+
+    def file(self, chunk: Chunk, reading: Reading | None = None) -> Path:
+        """The temporary file for a chunk of the result, or of a reading of the input."""
+        kind = "result" if reading is None else f"input-{tokenize(repr(reading.names))[:8]}"
+        return self.folder / "-".join([kind, *(f"{s.start}_{s.stop}" for s in chunk.values())])
 
 
-def make_plan(declared: Declared, pool: Pool) -> ChunkPlan:
+def make_plan(declared: Declared, pool: Pool, folder: Path) -> ChunkPlan:
     """The plan, or an error that says how much memory would do."""
     source, readings = declared.source.data, []
     data = source
@@ -85,7 +100,7 @@ def make_plan(declared: Declared, pool: Pool) -> ChunkPlan:
     if (needed := max([estimating, *(reading.memory for reading in readings)])) > pool.most:
         raise _too_little(declared, pool, needed, by_chunks=needed > estimating)
     memory = max([estimating, *(r.memory for r in readings if not r.through_files)])
-    return ChunkPlan(declared, data, readings, edges, memory)
+    return ChunkPlan(declared, data, readings, edges, memory, folder)
 
 
 def _reading(
@@ -128,5 +143,5 @@ def _too_little(declared: Declared, pool: Pool, needed: float, by_chunks: bool) 
         cause, mend = "a series is estimated whole", "ask for less detail or fewer dates"
     return CallError(
         f"The memory allowed is too little, because {cause}. Give --memory "
-        f"{pool.memory_for(needed)}, or {mend}."
+        f"{memory_for(needed * pool.threads, pool.processes or 1)}, or {mend}."
     )

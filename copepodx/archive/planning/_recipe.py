@@ -1,13 +1,17 @@
-"""What is to be done with the input, and how its options are cut down to a chunk."""
+"""What is to be done with the input, and whether that has changed since a result was made."""
 
 import dataclasses
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from dask.base import tokenize
 
-from copepodx._core import carry_origin
+from copepodx._core import VERSION, carry_origin
+from copepodx.io.chunks import input_stamps
 
 
 @dataclass(frozen=True)
@@ -23,9 +27,22 @@ class Recipe:
         """The result, which is lazy if the data are."""
         return carry_origin(data, self.estimate(data, **self.options))
 
+    def fingerprint(self, stamps: Any = None) -> str:
+        """A digest that is the same in any process that runs this version on the same files."""
+        return tokenize(VERSION, _spelled_out(vars(self)), stamps)
+
     def with_arrays(self, change: Callable[[xr.DataArray], xr.DataArray]) -> "Recipe":
         """The recipe with a change to each labelled array, also inside a schedule."""
         return dataclasses.replace(self, options=_changed(self.options, change))
+
+
+def _spelled_out(value: Any) -> Any:
+    """The value with what dask would miss: the order of a mapping, and the state of a file."""
+    if isinstance(value, Mapping):
+        return [(key, _spelled_out(item)) for key, item in value.items()]
+    if isinstance(value, str | Path) and os.path.isfile(value):  # noqa: PTH113 (never raises)
+        return input_stamps([Path(value)])
+    return value
 
 
 def _changed(value: Any, change: Callable[[xr.DataArray], xr.DataArray]) -> Any:

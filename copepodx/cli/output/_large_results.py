@@ -25,16 +25,15 @@ def print_overview(overview: "Overview", report: Callable[["xr.Dataset"], None])
     print_table(f"Flags of all {overview.total:,} results", ["flag", "results"], rows)
 
 
-def save_overview_figure(overview: "Overview", path: Path) -> None:
+def save_figure(result: "xr.Dataset", overview: "Overview | None", path: Path) -> None:
     """The result's figure. That of a sample says so."""
     from copepodx import plot
-    from copepodx.plot import literal, save_figure
 
-    figure = plot.result(overview.shown)
-    if overview.steps:
+    figure = plot.result(result)
+    if overview is not None and overview.steps:
         note = "\n".join(filter(None, [figure.get_supxlabel(), f"Shows {_sample(overview)}"]))
-        figure.supxlabel(literal(note), fontsize=8)
-    save_figure(figure, path)
+        figure.supxlabel(plot.literal(note), fontsize=8)
+    plot.save_figure(figure, path)
 
 
 def _sample(overview: "Overview") -> str:

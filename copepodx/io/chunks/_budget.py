@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from copepodx._core import CallError
+from copepodx._core import CallError, carry_origin
 from copepodx.survey import COVERED
 
 DEFAULT_MEMORY = "2GB"
@@ -35,7 +35,7 @@ def memory_bytes(memory: str | float) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-def room_for_data(memory: int, processes: int = 1) -> float:
+def room_for_data(memory: float, processes: int = 1) -> float:
     """The bytes of a budget that arrays may take."""
     if memory <= processes * PER_PROCESS:
         who = f"{processes - 1} workers and this process take" if processes > 1 else "Python takes"
@@ -58,15 +58,21 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB'][power]}"
 
 
-def fits_in_memory(
-    data: xr.Dataset, estimate: Callable[..., xr.Dataset], options: Mapping[str, Any], room: float
-) -> bool:
-    """Whether data that have been read can be estimated all at once."""
-    if data.nbytes * _MOST_GROWTH < room or not all(data.sizes.values()):
-        return True
-    with warnings.catch_warnings(action="ignore"):
-        declared = estimate(made_lazy(data), **options)
-    return working_bytes(data, declared, options) <= room
+def estimated_at_once(
+    data: xr.Dataset | None,
+    estimate: Callable[..., xr.Dataset],
+    options: Mapping[str, Any],
+    room: float,
+) -> xr.Dataset | None:
+    """The result, if the data have been read and their estimate fits in memory."""
+    if data is None:
+        return None
+    if data.nbytes * _MOST_GROWTH >= room and all(data.sizes.values()):
+        with warnings.catch_warnings(action="ignore"):
+            declared = estimate(made_lazy(data), **options)
+        if working_bytes(data, declared, options) > room:
+            return None
+    return carry_origin(data, estimate(data, **options)).compute()
 
 
 def made_lazy(data: xr.Dataset) -> xr.Dataset:

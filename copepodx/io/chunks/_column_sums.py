@@ -5,22 +5,22 @@ by series of ``python -m benchmarks.archives`` takes about 1.6 times the process
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from copepodx._core import Floats
 from copepodx._kernels.arrays import shuffled_column_sums
-from copepodx.io.chunks._stored import InflatedChunk, Slices, Stored, chunk_table, inflated_chunks
-from copepodx.io.chunks._stored_array import StoredArray, only_fill
-from copepodx.io.netcdf import masked_fills
+from copepodx.io.chunks._edges import Slices, shape_of
+from copepodx.io.chunks._stored import Stored, chunk_table, inflated_chunks, unshuffled
+from copepodx.io.chunks._stored_array import StoredArray
+from copepodx.io.netcdf import CODING, masked_fills
 from copepodx.survey import sums_of_columns
 
 # Smaller chunks stay in the cache anyway, and are summed faster together.
 FEWEST_CHUNK_VALUES = 65_536
 FEWEST_COLUMNS_IN_A_RUN = 32
 _AXES_ON_EITHER_SIDE = 2
+_FILLS = ("_FillValue", "missing_value")
 
 
 def sum_stored_columns(
@@ -30,55 +30,37 @@ def sum_stored_columns(
 
     Gives False if the chunks do not suit, or if a count is one that the reader refuses.
     """
-    files, from_end = list(counts.by_file(wanted)), depth - counts.ndim
+    files, from_end = list(counts.by_file(wanted)), depth - len(wanted)
     is_joined_by_depth = len(counts.files) > 1 and counts.axis == depth
     if is_joined_by_depth or not all(_suits(stored, from_end) for stored, _, _ in files):
         return False
     # An axis of one depth lets the sums be indexed like the counts.
     sums = [np.expand_dims(values, depth) for values in sums]
-    for stored, own, placed in files:
-        fill = only_fill(stored)
-        assert fill is not None
-        for chunk in inflated_chunks(stored, own):
-            targets = [values[placed][chunk.placed] for values in sums]
-            if not _sum_shuffled(chunk, from_end, geometry, fill, targets):
-                values = np.empty([span.stop - span.start for span in chunk.placed], stored.dtype)
-                chunk.copy_to(values)
-                if not _sum_values(values, from_end, geometry, fill, targets):
-                    return False
+    for stored, own, among_files in files:
+        (fill,) = _fills(stored)
+        for chunk, taken, placed in inflated_chunks(stored, own):
+            targets = [values[among_files][placed] for values in sums]
+            if list(chunk.shape[1:]) == (shape := shape_of(taken)):  # shuffled, and wanted whole
+                before, after = _as_two(shape[:from_end]), _as_two(shape[from_end:][1:])
+                planes = chunk.reshape(len(chunk), *before, shape[from_end], -1)
+                # Only axes of length 1 change, so these are views.
+                views = [values.reshape(*before, *after) for values in targets]
+                if not shuffled_column_sums(planes, geometry, fill, *views):
+                    continue
+            columns = np.moveaxis(unshuffled(stored, chunk)[taken], from_end, -1)
+            found, is_irregular = sums_of_columns(columns, geometry, fill)
+            if is_irregular:
+                found, is_irregular = sums_of_columns(masked_fills(columns), geometry, fill)
+            if is_irregular:
+                return False
+            for target, values in zip(targets, found, strict=True):
+                target.squeeze(from_end)[...] = values
     return True
-
-
-def _sum_shuffled(
-    chunk: InflatedChunk, depth: int, geometry: Floats, fill: float, sums: list[Floats]
-) -> bool:
-    """False for a chunk that is not shuffled, is not wanted whole, or has a negative value."""
-    is_whole = chunk.taken == tuple(slice(0, size) for size in chunk.shape)
-    if not (chunk.is_shuffled and is_whole and chunk.table.dtype.isnative):
-        return False
-    before, after = _as_two(chunk.shape[:depth]), _as_two(chunk.shape[depth:][1:])
-    planes = np.frombuffer(chunk.data, np.uint8)
-    planes = planes.reshape(chunk.table.dtype.itemsize, *before, chunk.shape[depth], -1)
-    # Only axes of length 1 change, so these are views.
-    views = [values.reshape(*before, *after) for values in sums]
-    return not shuffled_column_sums(planes, geometry, fill, *views)
-
-
-def _sum_values(
-    counts: NDArray[Any], depth: int, geometry: Floats, fill: float, sums: list[Floats]
-) -> bool:
-    counts = np.moveaxis(counts, depth, -1)
-    found, is_irregular = sums_of_columns(counts, geometry, fill)
-    if is_irregular:
-        found, is_irregular = sums_of_columns(masked_fills(counts), geometry, fill)
-    for target, values in zip(sums, found, strict=True):
-        target.squeeze(depth)[...] = values
-    return not is_irregular
 
 
 def _suits(stored: Stored, depth: int) -> bool:
     """Whether the chunks are large and hold whole columns, whose axis is counted from the end."""
-    if stored.chunks is None or only_fill(stored) is None or chunk_table(stored) is None:
+    if stored.chunks is None or len(_fills(stored)) != 1 or chunk_table(stored) is None:
         return False
     before, after = stored.chunks[:depth], stored.chunks[depth:][1:]
     return (
@@ -89,5 +71,14 @@ def _suits(stored: Stored, depth: int) -> bool:
     )
 
 
-def _as_two(lengths: tuple[int, ...]) -> tuple[int, ...]:
-    return (1,) * (_AXES_ON_EITHER_SIDE - len(lengths)) + lengths
+def _fills(stored: Stored) -> set[float]:
+    """The fill values, or NaN; but nothing unless masking them is all the decoding needed."""
+    fills = [fill for name in _FILLS for fill in np.ravel(stored.attrs.get(name, ()))]
+    is_plain = stored.dtype.kind == "f" and stored.attrs.keys() & CODING <= {*_FILLS}
+    if not is_plain or any(np.asarray(fill).dtype != stored.dtype for fill in fills):
+        return set()
+    return {float(fill) for fill in fills if not np.isnan(fill)} or {math.nan}
+
+
+def _as_two(lengths: list[int]) -> list[int]:
+    return [1] * (_AXES_ON_EITHER_SIDE - len(lengths)) + lengths

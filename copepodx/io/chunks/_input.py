@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from copepodx._core import warn
+from copepodx._core import CopepodxError, warn
 from copepodx.io._hints import Hints
 from copepodx.io.chunks._budget import size_text
 from copepodx.io.chunks._headers import FileHeader, read_headers
@@ -20,7 +20,6 @@ MOST_VALUES_AT_ONCE = 2_000_000
 _BYTES_PER_VALUE_READ = 64
 _BYTES_PER_TABLE_BYTE = 10
 _LEAST_LAZY_BYTES = 8 * MOST_VALUES_AT_ONCE
-_OUR_READERS = ("open_survey", "open_records", "read_records")
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,13 @@ class Input:
     data: xr.Dataset | None = None
     headers: list[FileHeader] = field(default_factory=list)
 
+    def check_unchanged(self) -> None:
+        """Refuse a result whose input changed while it was read."""
+        if changed := set(self.stamps) ^ set(input_stamps(self.paths)):
+            raise CopepodxError(
+                f"{min(changed)[0]} changed while it was being read. Run again when it is complete."
+            )
+
 
 def open_input(
     read: Callable[..., xr.Dataset],
@@ -46,13 +52,14 @@ def open_input(
     """Grids are left on disk if they are large, or if ``lazily``. All else is read."""
     stamps = input_stamps(paths)
     most = 0 if lazily else min(MOST_VALUES_AT_ONCE, room / _BYTES_PER_VALUE_READ)
-    if read.__name__ in _OUR_READERS and all(map(is_grid_file, paths)):
-        is_survey = read.__name__ == "open_survey"
-        if any(map(is_zarr, paths)):
-            if sum(map(_value_count, paths)) > most and not _is_table(paths[0], is_survey, hints):
-                return Input(paths, stamps)
-        elif (headers := _headers_if_large(paths, is_survey, hints, most)) is not None:
-            return Input(paths, stamps, None, headers)
+    if all(map(is_grid_file, paths)):
+        headers = [] if any(map(is_zarr, paths)) else read_headers(paths)
+        is_large = sum([h.value_count for h in headers] or map(_value_count, paths)) > most
+        if (is_large or headers[1:]) and not _is_table(paths[0], read.__name__, hints):
+            if headers[1:]:
+                refuse_separate_surveys(headers)
+            if is_large:
+                return Input(paths, stamps, None, headers)
     size = sum(path.stat().st_size for path in paths)
     if size * _BYTES_PER_TABLE_BYTE > max(room, 2**24):
         warn(
@@ -66,20 +73,9 @@ def open_input(
         return Input(paths, stamps, data if is_large else data.compute())
 
 
-def _headers_if_large(
-    paths: list[Path], is_survey: bool, hints: dict[str, Any], most: float
-) -> list[FileHeader] | None:
-    headers = read_headers(paths)
-    is_large = sum(header.value_count for header in headers) > most
-    if (not is_large and len(paths) == 1) or _is_table(paths[0], is_survey, hints):
-        return None
-    if len(paths) > 1:
-        refuse_separate_surveys(headers)
-    return headers if is_large else None
-
-
-def _is_table(path: Path, is_survey: bool, hints: dict[str, Any]) -> bool:
+def _is_table(path: Path, reader: str, hints: dict[str, Any]) -> bool:
     with NETCDF_LOCK, reading_netcdf(str(path)), open_netcdf(path) as data:
+        is_survey = reader == "open_survey"
         return bool(table_dims(path.name, data, Hints(**hints)) if is_survey else is_ragged(data))
 
 

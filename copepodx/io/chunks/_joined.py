@@ -13,6 +13,7 @@ import xarray as xr
 
 from copepodx._core import CallError
 from copepodx.io.chunks._headers import FileHeader
+from copepodx.io.chunks._stored import Stored, read_stored
 from copepodx.io.chunks._stored_array import StoredArray
 from copepodx.io.netcdf import decoded, find_axis, snapped
 
@@ -37,9 +38,7 @@ def joined(headers: list[FileHeader]) -> tuple[xr.Dataset, dict[str, StoredArray
             return None
         follows = dim in usual.dims or (dim not in first.dims and name not in first.coords)
         arrays[name] = array = StoredArray(files, dim) if follows else StoredArray([usual])
-        if not follows and not all(
-            _values(array).equals(_values(StoredArray([f]))) for f in files[1:]
-        ):
+        if not follows and not all(_are_equal(usual, stored) for stored in files[1:]):
             return None
         variables[name] = xr.Variable(array.dims, array.lazily(), first.variables[name].attrs)
     coords = {name: variables.pop(name) for name in [*first.coords, dim] if name in variables}
@@ -118,8 +117,10 @@ def _kind(label: xr.DataArray) -> tuple[object, ...]:
     return label.dims, label.dtype.kind == "M", calendar, *meaning
 
 
-def _values(array: StoredArray) -> xr.Variable:
-    return xr.Variable(array.dims, array[tuple(slice(0, size) for size in array.shape)])
+def _are_equal(*files: Stored) -> bool:
+    whole = tuple(slice(0, size) for size in files[0].shape)
+    first, second = (read_stored(stored, whole) for stored in files)
+    return np.array_equal(first, second, equal_nan=True)
 
 
 def _refuse_overlap(name: str, labels: Sequence[Any], headers: list[FileHeader]) -> None:

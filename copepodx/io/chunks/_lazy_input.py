@@ -1,11 +1,10 @@
 """Opening large grids as dask arrays, in the form that the reader gives to small ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import dask
-import numpy as np
 import xarray as xr
 
 from copepodx._core import CopepodxError
@@ -13,12 +12,14 @@ from copepodx.io import Hints, Opened, Report
 from copepodx.io._open_records import _from_grid
 from copepodx.io._open_survey import with_origin
 from copepodx.io._select import each_selected
+from copepodx.io.chunks._column_sums import sum_stored_columns
+from copepodx.io.chunks._edges import Chunk, index
 from copepodx.io.chunks._input import Input
 from copepodx.io.chunks._joined import alone, joined
 from copepodx.io.chunks._stored import NETCDF_LOCK
 from copepodx.io.chunks._stored_array import StoredArray
-from copepodx.io.netcdf import combined, gridded_survey, without_fills
-from copepodx.survey import as_survey
+from copepodx.io.netcdf import check_counts, combined, gridded_survey, without_fills
+from copepodx.survey import SUMS, as_survey, depth_geometry, sum_over_depth
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,24 @@ class LazyInput:
     is_survey: bool
     stored_counts: StoredArray | None = None
 
-    def load(self, chunk: xr.Dataset) -> xr.Dataset:
-        """A selection of the data, in memory, with the check of counts that lazy reading skips."""
-        chunk = chunk.compute(scheduler="synchronous")
-        if self.is_survey and "abundance" in chunk:
-            counts = chunk["abundance"]
-            if (bad := (counts.values < 0) | np.isinf(counts.values)).any():
-                at = dict(zip(counts.dims, np.unravel_index(bad.argmax(), bad.shape), strict=True))
-                where = ", ".join(
-                    f"{d} {counts.indexes[d][at[d]]}" for d in at if d in counts.indexes
-                )
-                raise CopepodxError(
-                    f"{self.name}: a count is {counts[at].item():g} at {where}, which is no "
-                    "abundance. Correct it, or declare it as the variable's missing_value."
-                )
-        return chunk
+    def read_into(
+        self, arrays: dict[Hashable, Any], inputs: list[Hashable], is_summed: bool, chunk: Chunk
+    ) -> None:
+        """Fill the arrays with a chunk of the variables ``inputs``, or of their sums over depth."""
+        data, stored = self.data, self.stored_counts
+        is_plain = tuple(arrays) == SUMS and "column_depth" not in data.variables
+        if stored is not None and is_plain:
+            counts = data.variables["abundance"]
+            wanted, depth = index(counts.sizes, chunk), counts.dims.index("depth")
+            if sum_stored_columns(stored, wanted, depth, depth_geometry(data), [*arrays.values()]):
+                return
+        others = [n for n, v in data.variables.items() if v.chunks is not None and n not in inputs]
+        data = data.drop_vars(others).isel(chunk).compute(scheduler="synchronous")
+        if self.is_survey and "abundance" in data:
+            check_counts(self.name, data["abundance"])  # which lazy reading leaves out
+        data = sum_over_depth(data) if is_summed else data
+        for name, target in arrays.items():
+            target[...] = data.variables[name].values
 
 
 def open_lazily(read: Callable[..., xr.Dataset], hints: dict[str, Any], source: Input) -> LazyInput:

@@ -21,14 +21,13 @@ from numpy.typing import NDArray
 
 from copepodx._core import CopepodxError
 from copepodx._kernels.arrays import unshuffle
+from copepodx.io.chunks._edges import Slices, shape_of, spans_along
 from copepodx.io.netcdf import CODING, open_netcdf, reading_netcdf, unpacked
 
 # The NetCDF library may be used by one thread at a time.
 NETCDF_LOCK = threading.RLock()
 _DEFLATE, _SHUFFLE = 1, 2
 _KNOWN_FILTERS = ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE))
-
-Slices = tuple[slice, ...]  # one for each axis, with a start and a stop but no step
 
 
 @dataclass(frozen=True)
@@ -57,44 +56,24 @@ class _ChunkTable:
     fill: Any
 
 
-@dataclass(frozen=True)
-class InflatedChunk:
-    """A stored chunk, whose values at ``taken`` are wanted at ``placed``.
-
-    One that was never written has no ``data``.
-    """
-
-    data: Any
-    is_shuffled: bool
-    shape: tuple[int, ...]
-    table: _ChunkTable
-    taken: Slices
-    placed: Slices
-
-    def copy_to(self, target: NDArray[Any]) -> None:
-        """Fill an array with the values that are wanted."""
-        dtype = self.table.dtype
-        if self.data is None:
-            target[...] = self.table.fill
-        elif not self.is_shuffled:
-            target[...] = np.frombuffer(self.data, dtype).reshape(self.shape)[self.taken]
-        elif target.shape == self.shape and target.dtype == dtype and target.flags.c_contiguous:
-            unshuffle(self.data, target.reshape(-1).view(np.uint8), dtype.itemsize)
-        else:
-            whole = np.empty(self.shape, dtype)
-            unshuffle(self.data, whole.reshape(-1).view(np.uint8), dtype.itemsize)
-            target[...] = whole[self.taken]
-
-
 def read_stored(stored: Stored, wanted: Slices) -> NDArray[Any]:
     """The wanted values, decoded as the reader of small files decodes them."""
     if chunk_table(stored) is None:
         with reading_netcdf(str(stored.path)), NETCDF_LOCK, _opened(stored) as file:
             return file.variables[stored.name][wanted].to_numpy()
-    values = np.empty([span.stop - span.start for span in wanted], stored.dtype)
-    for chunk in inflated_chunks(stored, wanted):
-        chunk.copy_to(values[chunk.placed])
+    values = np.empty(shape_of(wanted), stored.dtype)
+    for chunk, taken, placed in inflated_chunks(stored, wanted):
+        values[placed] = unshuffled(stored, chunk)[taken]
     return stored.decode(values)
+
+
+def unshuffled(stored: Stored, chunk: NDArray[Any]) -> NDArray[Any]:
+    """The values of an inflated chunk."""
+    if chunk.ndim == len(stored.shape):
+        return chunk
+    values = np.empty(chunk.shape[1:], stored.dtype)
+    unshuffle(chunk.reshape(-1), values.reshape(-1).view(np.uint8), len(chunk))
+    return values
 
 
 @functools.lru_cache(maxsize=4)
@@ -148,33 +127,35 @@ def _table_of(dataset: Any, stored: Stored) -> _ChunkTable | None:
     return _ChunkTable(places, filters, dataset.dtype, dataset.fillvalue)
 
 
-def inflated_chunks(stored: Stored, wanted: Slices) -> Iterator[InflatedChunk]:
-    """The chunks that hold the wanted values of a variable that has a `chunk_table`."""
+def inflated_chunks(
+    stored: Stored, wanted: Slices
+) -> Iterator[tuple[NDArray[Any], Slices, Slices]]:
+    """Each chunk that holds wanted values, where these lie in it, and where among the wanted.
+
+    A shuffled chunk is given as its bytes, along an added first axis, in this machine's order.
+    """
     shape, table = stored.chunks, chunk_table(stored)
     assert shape is not None
     assert table is not None
-    expected = math.prod(shape) * table.dtype.itemsize
+    size = math.prod(shape) * table.dtype.itemsize
+    edges = (range(0, n + step, step) for n, step in zip(stored.shape, shape, strict=True))
     with reading_netcdf(str(stored.path)), stored.path.open("rb") as stream:
-        for along_axes in itertools.product(*map(_chunks_along, wanted, shape)):
-            number, taken, placed = zip(*along_axes, strict=True)
-            offset, size, skipped = table.places[number].tolist()
-            filters = [f for bit, f in enumerate(table.filters) if size and not skipped >> bit & 1]
-            data = _inflated(stream, offset, size, _DEFLATE in filters, expected) if size else None
-            if size and data is None:
-                corner = [n * length for n, length in zip(number, shape, strict=True)]
+        for along_axes in itertools.product(*map(spans_along, edges, wanted)):
+            number, own, taken, placed = zip(*along_axes, strict=True)
+            offset, length, skipped = table.places[number].tolist()
+            filters = [f for bit, f in enumerate(table.filters) if not skipped >> bit & 1]
+            if not length:
+                yield np.broadcast_to(table.fill, shape), taken, placed
+            elif (data := _inflated(stream, offset, length, _DEFLATE in filters, size)) is None:
                 raise CopepodxError(
                     f"{stored.path} is damaged: the chunk of {stored.name!r} that begins at "
-                    f"{corner} cannot be unpacked. Download or copy the file again."
+                    f"{[s.start for s in own]} cannot be unpacked. Download or copy the file again."
                 )
-            yield InflatedChunk(data, _SHUFFLE in filters, shape, table, taken, placed)
-
-
-def _chunks_along(span: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
-    """The number of each chunk that a span meets, what it takes from it, and where that goes."""
-    for corner in range(span.start - span.start % size, span.stop, size):
-        start, stop = max(corner, span.start), min(corner + size, span.stop)
-        taken = slice(start - corner, stop - corner)
-        yield corner // size, taken, slice(start - span.start, stop - span.start)
+            elif _SHUFFLE in filters:
+                planes = np.frombuffer(data, np.uint8).reshape(-1, *shape)
+                yield planes if table.dtype.isnative else planes[::-1].copy(), taken, placed
+            else:
+                yield np.frombuffer(data, table.dtype).reshape(shape), taken, placed
 
 
 def _inflated(stream: BinaryIO, offset: int, size: int, deflated: bool, expected: int) -> Any:

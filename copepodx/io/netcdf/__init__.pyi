@@ -1,4 +1,5 @@
 from ._grid_axes import find_axis
+from ._grid_counts import check_counts
 from ._gridded import gridded_survey
 from ._join import combined, snapped
 from ._netcdf import check_format_version, is_zarr, open_netcdf, reading_netcdf
@@ -7,6 +8,7 @@ from ._values import CODING, decoded, masked_fills, unpacked, without_fills
 
 __all__ = [
     "CODING",
+    "check_counts",
     "check_format_version",
     "combined",
     "decoded",

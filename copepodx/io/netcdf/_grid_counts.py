@@ -117,18 +117,23 @@ def _counts(
     return counts
 
 
-def _checked(name: str, values: xr.DataArray, report: Report) -> xr.DataArray:
-    """Counts in memory, without undeclared fill values. Any other negative count is refused."""
-    counts = without_fills(values)
+def check_counts(name: str, counts: xr.DataArray) -> None:
+    """Refuse a negative or infinite count."""
     lowest, highest = (f.reduce(counts.values, axis=None, initial=0) for f in (np.fmin, np.fmax))
     if lowest < 0 or np.isinf(highest):
         bad = (counts.values < 0) | np.isinf(counts.values)
         at = dict(zip(counts.dims, np.unravel_index(bad.argmax(), bad.shape), strict=True))
         where = ", ".join(f"{dim} {counts.get_index(dim)[i]}" for dim, i in at.items())
         raise CopepodxError(
-            f"{name}: {values.name!r} is {counts[at].item():g} at {where}, which is no abundance. "
+            f"{name}: {counts.name!r} is {counts[at].item():g} at {where}, which is no abundance. "
             "Correct it, or declare it as the variable's missing_value."
         )
+
+
+def _checked(name: str, values: xr.DataArray, report: Report) -> xr.DataArray:
+    """Counts in memory, without undeclared fill values. Any other negative count is refused."""
+    counts = without_fills(values)
+    check_counts(name, counts)
     if counts.data is not values.data and (codes := values.data[is_missing_code(values.data)]).size:
         report.assume(
             f"{codes[0]:g} in {values.name!r} is taken to mean missing "

@@ -1,7 +1,7 @@
-from ._atomic import atomic_path, check_writable, flush
+from ._atomic import atomic_path, check_writable, flush, writing
 from ._save import WRITERS, check_output, save
-from ._write_csv import MOST_ROWS, as_table, row_dims, spreadsheet_text, write_table
-from ._write_netcdf import FORMAT, file_form
+from ._write_csv import MOST_ROWS, as_table, row_dims, spreadsheet_text, write_tables
+from ._write_netcdf import FORMAT, write_netcdf
 
 __all__ = [
     "FORMAT",
@@ -11,10 +11,11 @@ __all__ = [
     "atomic_path",
     "check_output",
     "check_writable",
-    "file_form",
     "flush",
     "row_dims",
     "save",
     "spreadsheet_text",
-    "write_table",
+    "write_netcdf",
+    "write_tables",
+    "writing",
 ]

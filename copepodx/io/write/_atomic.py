@@ -8,29 +8,35 @@ from pathlib import Path
 
 from copepodx._core import CallError, CopepodxError
 
-PARTIAL_SUFFIX = ".partial"
-
 
 @contextlib.contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
     """A hidden path beside ``target`` to write to, moved onto it if the block succeeds."""
     check_writable(target)
     target = target.resolve()
-    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
-        yield partial
-        flush(partial)
-        partial.replace(target)
+        with writing(target):
+            yield partial
+            flush(partial)
+            partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(target: Path, then: str = "") -> Iterator[None]:
+    """Turn a failure to write into a message. Failures to read have their own by now."""
+    try:
+        yield
     except (OSError, RuntimeError) as error:
         # netCDF4 reports a failed write as a RuntimeError that starts with its name.
         if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
             raise
         raise CopepodxError(
-            f"{target} could not be written: {getattr(error, 'strerror', None) or error}. "
-            "Check the free space and the folder's permissions. Any earlier file is unchanged."
+            f"{target} could not be written: {getattr(error, 'strerror', None) or error}. Check "
+            f"the free space and the folder's permissions{then}. Any earlier file is unchanged."
         ) from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def flush(path: Path) -> None:

@@ -1,7 +1,7 @@
 """The CSV form of a survey or result: one table, with units in its header."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,29 +18,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
     """Write the dataset's table; a survey's has a last column that says how to read it back."""
-    if (
-        "abundance" not in dataset
-        or "stage" not in dataset["abundance"].dims
-        or "status" in dataset
-    ):
-        write_table(as_table(dataset), path)
-        return
-    flat, layout = flat_survey(dataset)
-    table = as_table(flat)
-    table[LAYOUT] = pd.Series([layout], dtype=object)
-    write_table(table, path)
+    if "abundance" in dataset and "stage" in dataset["abundance"].dims and "status" not in dataset:
+        flat, layout = flat_survey(dataset)
+        table = as_table(flat).assign(**{LAYOUT: pd.Series([layout], dtype=object)})
+    else:
+        table = as_table(dataset)
+    write_tables([table], path)
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write a table so that a spreadsheet shows its text as text.
+def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write tables under one header, so that a spreadsheet shows their text as text.
 
     The byte-order mark makes Excel read UTF-8; an apostrophe keeps a label from being a formula.
     """
-    table = table.copy(deep=False)
-    for name in table.columns:
-        if table[name].dtype.kind in "OSUT":
-            table[name] = table[name].map(spreadsheet_text)
-    table.rename(columns=spreadsheet_text).to_csv(path, index=False, encoding="utf-8-sig")
+    with path.open("w", encoding="utf-8-sig", newline="") as stream:
+        for number, table in enumerate(tables):
+            for name in table.columns:
+                if table[name].dtype.kind in "OSUT":
+                    table[name] = table[name].map(spreadsheet_text)
+            table.rename(columns=spreadsheet_text).to_csv(stream, index=False, header=not number)
 
 
 def row_dims(dataset: xr.Dataset) -> set[Hashable]:

@@ -28,13 +28,8 @@ _AXIS_ATTRS = {
 }
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Write the dataset in its file form."""
-    file_form(dataset).to_netcdf(path, engine="netcdf4", format="NETCDF4")
-
-
-def file_form(dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset with CF metadata, and without the encoding of the file it was read from.
+def write_netcdf(dataset: xr.Dataset, path: Path, contiguous: bool = False) -> None:
+    """Write the dataset with CF metadata, and without the encoding of the file it was read from.
 
     That encoding would pack results with the input's scale, or cut labels to its string width.
     """
@@ -55,14 +50,13 @@ def file_form(dataset: xr.Dataset) -> xr.Dataset:
             # variable length can crash HDF5 in a program that opens the file twice.
             stored.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_strlen"}
         variables[name] = stored
-    record_dims = _record_dims(variables)
+    record_dims = set() if contiguous else _record_dims(variables)
     for stored in variables.values():
         if record_dims & set(stored.dims) and stored.dtype.kind in "fiub" and stored.size:
             stored.encoding["chunksizes"] = _chunk_shape(stored.shape)
     coords = {name: variables.pop(name) for name in dataset.coords if name not in bounds}
     form = xr.Dataset(variables, coords, _global_attrs(dataset))
-    form.encoding["unlimited_dims"] = record_dims
-    return form
+    form.to_netcdf(path, engine="netcdf4", format="NETCDF4", unlimited_dims=record_dims)
 
 
 def _record_dims(variables: dict[Hashable, xr.Variable]) -> set[Hashable]:
