@@ -13,11 +13,13 @@ import copepodx as cx
 from copepodx.io.chunks import _column_sums, _input, open_input, open_lazily
 from copepodx.io.chunks._headers import read_headers
 from copepodx.io.chunks._stored import chunk_table
+from tests.archive import conftest as archives
 from tests.archive.grids import BY_DATE, QUICK, assert_same_result, check, streamed, write
 from tests.io.netcdf.stored_forms import SIZES, as_netcdf4_reads, write_stored_form
 
-CASES = Path(__file__).parent / "cases"
-JOINED_CASES = Path(__file__).parents[1] / "io" / "netcdf" / "cases"
+grid, inflated, small_scale = archives.grid, archives.inflated, archives.small_scale
+
+CASES = Path(__file__).parent / "netcdf" / "cases"
 
 
 def lazily(*paths):
@@ -82,7 +84,7 @@ def test_longitudes_that_differ_by_rounding(command, name, longitudes, monkeypat
     monkeypatch.setattr("copepodx.io.chunks._headers.MOST_LABEL_VALUES", 0)
     words = (
         "production-rate",
-        JOINED_CASES / f"{name}_?.nc",
+        CASES / f"{name}_?.nc",
         "--weights",
         "10,30",
         "--durations",

@@ -17,7 +17,10 @@ from copepodx._kernels.arrays.unshuffle import unshuffle
 from copepodx.io.chunks._headers import read_headers
 from copepodx.io.chunks._stored import chunk_table
 from copepodx.io.chunks._stored_array import StoredArray
+from tests.archive import conftest as archives
 from tests.archive.grids import damage_a_chunk
+
+small_scale = archives.small_scale
 
 SHAPE = (7, 5, 9)
 VALUES = np.random.default_rng(0).uniform(0, 100, SHAPE)

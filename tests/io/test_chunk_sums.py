@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 import copepodx as cx
 from copepodx._kernels.arrays.column import column_sums, shuffled_column_sums
 from copepodx.io.chunks import _column_sums
+from tests.archive import conftest as archives
 from tests.archive.grids import BY_DATE, BY_SERIES, QUICK, check, damage_a_chunk, streamed, write
+
+grid, inflated, small_scale = archives.grid, archives.inflated, archives.small_scale
 
 
 @pytest.fixture(autouse=True)
@@ -137,3 +140,11 @@ def test_a_negative_count_and_a_damaged_chunk_are_refused(counts):
     counts["abundance"][3, 1, 1, 4, 6] = -2
     with pytest.raises(cx.CopepodxError, match=r"is -2 at .* lat 64\.0, lon 3\.0"):
         streamed(cx.production, write(counts, "a.nc"), **QUICK)
+
+
+def test_layers_below_the_depth_of_a_haul_are_not_missing(counts):
+    floor = np.full((12, 13), 40.0)
+    floor[3] = 15
+    counts["abundance"][3, :, 2] = np.nan
+    counts["column_depth"] = ("time", "lon"), floor
+    check(cx.production, write(counts, "a.nc", BY_DATE), **QUICK)
