@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core.arguments import Floats, is_lazy, labelled, paired
+from copepodx._core.blocks import apply_along
 from copepodx._core.errors import CallError, warn
 from copepodx._core.results import described
 
@@ -126,30 +127,9 @@ def solve_records(
     arguments: Mapping[str, xr.DataArray | xr.Variable],
     outputs: Sequence[str],
 ) -> dict[str, xr.Variable]:
-    """The ``outputs`` of a NumPy function that works record by record; lazy for dask input.
-
-    The function takes the aligned ``arguments`` as keywords, and returns arrays by name: ``status``
-    as int32, and the others as floats. Bare variables spare xarray from aligning each one again.
-    """
-    variables = {name: getattr(value, "variable", value) for name, value in arguments.items()}
-    fixed = {name: v.values for name, v in variables.items() if not (v.ndim or is_lazy(v))}
-    varying = [name for name in variables if name not in fixed]
-
-    def on_blocks(*blocks: Any) -> Any:
-        with np.errstate(all="ignore"):
-            found = function(**fixed, **dict(zip(varying, blocks, strict=True)))
-        return tuple(found[name] for name in outputs) if len(outputs) > 1 else found[outputs[0]]
-
-    solved = xr.apply_ufunc(
-        on_blocks,
-        *(variables[name] for name in varying),
-        output_core_dims=[[] for _ in outputs],
-        dask="parallelized",
-        output_dtypes=[np.int32 if name == "status" else float for name in outputs],
-        keep_attrs=False,
-    )
-    each = zip(outputs, solved if len(outputs) > 1 else [solved], strict=True)
-    return {name: values if varying else xr.Variable((), values) for name, values in each}
+    """`apply_along` for a function that works record by record, on aligned ``arguments``."""
+    variables = {k: v.variable if isinstance(v, xr.DataArray) else v for k, v in arguments.items()}
+    return apply_along((), function, variables, dict.fromkeys(outputs, ()))
 
 
 def coords_for(

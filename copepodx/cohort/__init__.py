@@ -1,6 +1,5 @@
 """Cohort analysis and production."""
 
-from copepodx._core import MG_PER_UG as MG_PER_UG
 from copepodx.cohort._fit_cohort import fit_cohort, production
 from copepodx.cohort._production_rate import production_rate
 from copepodx.cohort._simulate import simulate_cohort

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CallError, CopepodxError, Floats
+from copepodx._core import CallError, CopepodxError, Floats, apply_along
 from copepodx.cohort._groups import group_stages
 from copepodx.cohort._labelling import label_result
 from copepodx.cohort._over_series import Inputs, any_lazy, batch_sizes, over_series
@@ -26,7 +26,6 @@ from copepodx.survey import (
     layer_bounds,
     layer_sizes,
     prepare,
-    whole_along,
 )
 from copepodx.survey.pooling import warn_of_single_visits
 from copepodx.traits import SurveyTraits
@@ -91,15 +90,9 @@ def _sample_inputs(
     if settings.has_depths:
         inputs |= {name: (sums[name], by_sample) for name in DEPTH_MOMENTS}
     if settings.layers is not None:
-        floor = xr.apply_ufunc(
-            _sea_floor,
-            whole_along(sums[COVERED], *by_sample),
-            kwargs={"bounds": layer_bounds(survey), "layered": has_layers(survey)},
-            input_core_dims=[by_sample],
-            dask="parallelized",
-            output_dtypes=[float],
-        )
-        inputs["sea_floor"] = (floor, ())
+        floor = functools.partial(_sea_floor, layer_bounds(survey) if has_layers(survey) else None)
+        found = apply_along(by_sample, floor, {"covered": sums[COVERED]}, {"sea_floor": ()})
+        inputs["sea_floor"] = (found["sea_floor"], ())
         if options["vertical"] == "observed":
             if "depth" not in survey.variables["abundance"].dims:
                 raise CallError("vertical='observed' needs the counts by depth, not their sums.")
@@ -134,13 +127,13 @@ def _with_traits(
     return inputs
 
 
-def _sea_floor(covered: Floats, bounds: Floats, layered: bool) -> Floats:
+def _sea_floor(layers: Floats | None, covered: Floats) -> dict[str, Floats]:
     """The depth down to which a series was sampled, from the metres that its hauls cover."""
-    covered = np.asarray(covered.max((-2, -1)) if any(covered.strides[-2:]) else covered[..., 0, 0])
-    if not layered:
-        return covered
-    reached = np.searchsorted(np.cumsum(bounds[:, 1] - bounds[:, 0]), covered * WHOLE_SHARE)
-    return np.asarray(bounds[np.minimum(reached, len(bounds) - 1), 1])
+    metres = covered.max((-2, -1)) if any(covered.strides[-2:]) else covered[..., 0, 0]
+    if layers is None:
+        return {"sea_floor": metres}
+    reached = np.searchsorted(np.cumsum(layers[:, 1] - layers[:, 0]), metres * WHOLE_SHARE)
+    return {"sea_floor": layers[np.minimum(reached, len(layers) - 1), 1]}
 
 
 def _known_inputs(known: dict[str, xr.Variable], settings: Settings) -> Inputs:

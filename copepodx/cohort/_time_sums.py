@@ -1,14 +1,15 @@
 """Production rates summed over time: over the whole series, and by calendar year."""
 
+import functools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from copepodx._core import CallError, Floats
+from copepodx._core import CallError, Floats, apply_along
 from copepodx.cohort._status import LONG_GAP_DAYS, WHOLE_YEAR, ProductionRateFlags
-from copepodx.survey import PreparedSurvey, whole_along
+from copepodx.survey import PreparedSurvey
 
 _OF_SERIES = ("period_production", "period", "longest_gap")
 _OF_YEAR = ("yearly_production", "yearly_biomass", "yearly_pb", "year_coverage", "year_status")
@@ -22,20 +23,14 @@ def sums_over_time(
     if dim is None:
         raise CallError("integrate_time needs a survey with several dates along 'time'.")
     years, edges = ([], np.empty((0, 2))) if "year" in rate.dims else _years(prepared)
-    of_year = [float, float, float, float, np.int32] if years else []
-    outputs = xr.apply_ufunc(
-        _trapezoids,
-        *(whole_along(values, dim) for values in (rate, biomass, status)),
-        prepared.days,
-        kwargs={"edges": edges},
-        input_core_dims=[[dim]] * 4,
-        output_core_dims=[[dim], [], [], [], *(["year"] for _ in of_year)],
-        dask="parallelized",
-        output_dtypes=[np.int32, float, float, float, *of_year],
-        dask_gufunc_kwargs={"output_sizes": {"year": len(years)} if years else {}},
-        keep_attrs=False,
+    outputs = {"status": [dim]} | dict.fromkeys(_OF_SERIES, ())
+    sums = apply_along(
+        [dim],
+        functools.partial(_trapezoids, edges=edges),
+        {"rate": rate, "biomass": biomass, "status": status, "days": prepared.days},
+        outputs | dict.fromkeys(_OF_YEAR if years else (), ("year",)),
+        sizes={"year": len(years)},
     )
-    sums = dict(zip(("status", *_OF_SERIES, *_OF_YEAR), outputs, strict=False))
     sums["status"] = sums["status"].transpose(*status.dims)
     return sums | ({"year": xr.Variable("year", np.array(years, np.int32))} if years else {})
 
@@ -54,7 +49,7 @@ def _years(prepared: PreparedSurvey) -> tuple[list[int], Floats]:
 
 def _trapezoids(
     rate: Floats, biomass: Floats, status: NDArray[np.int32], days: Floats, edges: Floats
-) -> tuple[NDArray[Any], ...]:
+) -> dict[str, NDArray[Any]]:
     """Straight lines join the dates that have a rate."""
     flag = ProductionRateFlags
     days = np.where(np.isnan(rate), np.nan, days)
@@ -72,7 +67,9 @@ def _trapezoids(
     flagged = np.empty_like(status)
     raised = flag.LONG_GAP.where(beside_gap) | flag.TOO_FEW_DATES.where(period[..., None] == 0)
     np.put_along_axis(flagged, order, status | raised, axis=-1)
-    return flagged, *of_series, *(np.stack(each, -1) for each in zip(*of_years, strict=True))
+    by_year = [np.stack(each, -1) for each in zip(*of_years, strict=True)]
+    sums = zip((*_OF_SERIES, *_OF_YEAR), of_series + by_year, strict=False)
+    return {"status": flagged, **dict(sums)}
 
 
 def _in_year(
@@ -93,8 +90,7 @@ def _in_year(
         return np.sum((last - first) * height, -1, where=used)
 
     covered = np.sum(last - first, -1, where=used)
-    with np.errstate(all="ignore"):
-        production, mean = np.where(covered > 0, area(rate), np.nan), area(biomass) / covered
+    production, mean = np.where(covered > 0, area(rate), np.nan), area(biomass) / covered
     coverage = covered / (end - start)
     of_samples = (status[..., steps] | status[..., steps + 1]) * used
     raised = (
