@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import copepodx as cx
 from copepodx._core.errors import CallError
-from copepodx.cli._reading import stage_option
+from copepodx.cli._options import stage_option
 from copepodx.io import read_stage_values
 
 EGGS = """\

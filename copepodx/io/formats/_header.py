@@ -157,7 +157,7 @@ def _heads_numbers(row: Sequence[str], following: Sequence[str]) -> bool:
 def _with_groups(names: list[str], above: list[str]) -> list[str]:
     """Repeated names told apart by the row above, where a group's name stands over its first."""
     padded = above + [""] * len(names)
-    groups = list(itertools.accumulate(padded, lambda group, cell: cell or group))
+    groups: list[str] = list(itertools.accumulate(padded, lambda group, cell: cell or group))
     repeated = {group for group, name in zip(groups, names, strict=False) if names.count(name) > 1}
     combined = []
     for group, name in zip(groups, names, strict=False):
