@@ -37,11 +37,14 @@ _Declared = TypeVar("_Declared", bound=Callable[..., Any])
 class _Method:
     """A method that is built when first used, so that importing xarray loads no estimator.
 
-    The parameters in ``data`` may come from the Dataset's variables. No other ever does.
+    The parameters in ``data``, which for records are those declared as ``Values``, may come from
+    the Dataset's variables. No other ever does.
     """
 
     def __init__(self, declared: Any, name: str, on_records: bool, data: Collection[str]) -> None:
         self.declared, self.name, self.on_records, self.data = declared, name, on_records, data
+        if on_records:
+            self.data = [k for k, v in declared.__annotations__.items() if v.startswith("Values")]
 
     def __get__(self, accessor: Any, owner: type | None = None) -> Any:
         return self.method.__get__(accessor, owner)
@@ -86,23 +89,11 @@ class _Method:
         return carry_origin(dataset, result) if self.on_records else result
 
 
-def _on_dataset(name: str, *, data: Collection[str] = ()) -> Callable[[_Declared], _Declared]:
-    """Call ``copepodx.<name>`` with the Dataset as its first argument."""
-
-    def decorate(declared: _Declared) -> _Declared:
-        return cast(_Declared, _Method(declared, name, False, data))
-
-    return decorate
-
-
-def _on_records(name: str) -> Callable[[_Declared], _Declared]:
-    """Call ``copepodx.<name>``, whose data are the parameters that are declared as ``Values``."""
-
-    def decorate(declared: _Declared) -> _Declared:
-        data = [key for key, kind in declared.__annotations__.items() if kind.startswith("Values")]
-        return cast(_Declared, _Method(declared, name, True, data))
-
-    return decorate
+def _calls(
+    name: str, *, on_records: bool = False, data: Collection[str] = ()
+) -> Callable[[_Declared], _Declared]:
+    """Call ``copepodx.<name>``, with the Dataset as its first argument unless it holds records."""
+    return lambda declared: cast(Any, _Method(declared, name, on_records, data))
 
 
 @xr.register_dataset_accessor("copepod")
@@ -117,7 +108,7 @@ class CopepodAccessor:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    @_on_dataset("fit_cohort")
+    @_calls("fit_cohort")
     def fit_cohort(
         self,
         *,
@@ -142,7 +133,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.fit_cohort` on this survey."""
 
-    @_on_dataset("production")
+    @_calls("production")
     def production(
         self,
         weights: ByStage | None = None,
@@ -173,7 +164,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.production` on this survey."""
 
-    @_on_dataset("production_rate")
+    @_calls("production_rate")
     def production_rate(
         self,
         weights: ByStage | None = None,
@@ -193,7 +184,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.production_rate` on this survey."""
 
-    @_on_dataset("fit_population")
+    @_calls("fit_population")
     def fit_population(
         self,
         weights: ByStage | None = None,
@@ -212,7 +203,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.fit_population` on this survey."""
 
-    @_on_dataset("simulate_cohort")
+    @_calls("simulate_cohort")
     def simulate_cohort(
         self,
         time: Any,
@@ -223,7 +214,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.simulate_cohort` on these parameters."""
 
-    @_on_dataset("mortality.from_stage_ratio", data=["durations"])
+    @_calls("mortality.from_stage_ratio", data=["durations"])
     def mortality_from_stage_ratio(
         self,
         *,
@@ -239,7 +230,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_stage_ratio` on this survey."""
 
-    @_on_records("mortality.from_fecundity")
+    @_calls("mortality.from_fecundity", on_records=True)
     def mortality_from_fecundity(
         self,
         fecundity: Values | None = None,
@@ -258,13 +249,13 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_fecundity` on the variables named like its arguments."""
 
-    @_on_records("mortality.from_egg_ratio")
+    @_calls("mortality.from_egg_ratio", on_records=True)
     def mortality_from_egg_ratio(
         self, ratio: Values | None = None, hatching_time: Values | None = None
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_egg_ratio` on the variables named like its arguments."""
 
-    @_on_records("mortality.from_size_at_maturity")
+    @_calls("mortality.from_size_at_maturity", on_records=True)
     def mortality_from_size_at_maturity(
         self,
         mature_weight: Values | None = None,
@@ -282,19 +273,19 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_size_at_maturity` on variables named like its arguments."""
 
-    @_on_records("mortality.from_realised_fecundity")
+    @_calls("mortality.from_realised_fecundity", on_records=True)
     def mortality_from_realised_fecundity(
         self, observed: Values | None = None, schedule: Brooder | Broadcaster | None = None
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_realised_fecundity` on the variable ``observed``."""
 
-    @_on_records("mortality.from_prereproductive_share")
+    @_calls("mortality.from_prereproductive_share", on_records=True)
     def mortality_from_prereproductive_share(
         self, share: Values | None = None, schedule: Brooder | Broadcaster | None = None
     ) -> xr.Dataset:
         """Call `copepodx.mortality.from_prereproductive_share` on the variable ``share``."""
 
-    @_on_dataset("mating.mate_limitation")
+    @_calls("mating.mate_limitation")
     def mate_limitation(
         self,
         population: Population | None = None,
@@ -305,7 +296,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.mating.mate_limitation` on this survey."""
 
-    @_on_dataset("pool")
+    @_calls("pool")
     def pool(
         self,
         *,
@@ -314,7 +305,7 @@ class CopepodAccessor:
     ) -> xr.Dataset:
         """Call `copepodx.pool` on this survey."""
 
-    @_on_dataset("report")
+    @_calls("report")
     def report(
         self,
         path: str | os.PathLike[str],
@@ -346,6 +337,6 @@ class CopepodAccessor:
     ) -> Path:
         """Call `copepodx.report` on this survey."""
 
-    @_on_dataset("plot.result")
+    @_calls("plot.result")
     def plot(self, **options: Any) -> Figure:
         """Call `copepodx.plot.result` on this result. The options depend on the figure."""

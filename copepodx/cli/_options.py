@@ -17,13 +17,12 @@ class Option:
     """An option of a group.
 
     ``read`` is a type that Typer converts to, or a function of the flag and its text, which for a
-    ``repeated`` option is a list. The word ``special`` is passed on as it is.
+    ``repeated`` option is a list. A word that the ``metavar`` offers, such as auto, stays as it is.
     """
 
     metavar: str
     help: str
     read: type | Callable[[str, Any], Any] = str
-    special: str | None = None
     repeated: bool = False
     required: bool = False
     keyword: str | None = None  # if it is not the option's own name
@@ -61,7 +60,7 @@ class Options(dict[str, Any]):
         self.typed = {name: text for name, text in typed.items() if text is not None}
         for name, text in self.typed.items():
             option = getattr(self, name)
-            is_read = isinstance(option.read, type) or text == option.special
+            is_read = isinstance(option.read, type) or text in option.metavar.split("|")
             self[option.keyword or name] = text if is_read else option.read(flag(name), text)
         self.check()
 

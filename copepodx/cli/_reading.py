@@ -63,9 +63,7 @@ class _FileHints(Options):
     decimal = Option(".|,", "The decimal mark, where it is unclear.")
     encoding = Option("NAME", "Text encoding, such as cp1251.")
     sheet = Option("NAME", "The sheet of a workbook.")
-    chunks = Option(
-        "auto|DIM=SIZE,...", "Read gridded NetCDF in pieces, with dask.", _chunks, special="auto"
-    )
+    chunks = Option("auto|DIM=SIZE,...", "Read gridded NetCDF in pieces, with dask.", _chunks)
 
 
 class SurveyHints(_FileHints):

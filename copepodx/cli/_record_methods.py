@@ -23,13 +23,17 @@ from copepodx.cli._options import flag
 
 
 class Arguments(dict[str, Any]):
-    """Each option's column or number; without the option, the column of its own name, if any."""
+    """A command's options. Those in ``data`` are a column or a number, as their text says.
 
-    def __init__(self, records: xr.Dataset, typed: dict[str, str | None]) -> None:
-        self.records = records
-        self.typed = {name: text for name, text in typed.items() if text is not None}
-        super().__init__({name: records[name] for name in typed if name in records.variables})
-        self.update({name: self._value(name, text) for name, text in self.typed.items()})
+    Without any text, such an option is the column of its own name, if there is one.
+    """
+
+    def __init__(self, records: xr.Dataset, data: list[str], typed: dict[str, Any]) -> None:
+        self.records, self.typed = records, typed
+        super().__init__(
+            {name: records[name] for name in data if name in records.variables} | typed
+        )
+        self.update({name: self._value(name, typed[name]) for name in data if name in typed})
 
     def require(self, *names: str, otherwise: str = "") -> None:
         """Refuse to go on without these arguments."""
@@ -55,7 +59,7 @@ class Arguments(dict[str, Any]):
                 warn(f"{flag(source)} is not used, because {name} is given.")
         return False
 
-    def call(self, function: Callable[..., Any], **options: Any) -> Any:
+    def call(self, function: Callable[..., xr.Dataset], **options: Any) -> xr.Dataset:
         """Call a function with those of the arguments that it names, and with the options."""
         own = inspect.signature(function).parameters
         return function(**{name: value for name, value in self.items() if name in own} | options)
@@ -82,11 +86,14 @@ class Arguments(dict[str, Any]):
         return ", ".join(repr(name) for name in self.records.variables if name != "record")
 
 
-def with_other_columns(result: xr.Dataset, records: xr.Dataset) -> xr.Dataset:
-    """A table's result with the table's other columns, so that each row says whose it is.
+def estimate(
+    records: xr.Dataset, method: Callable[[Arguments], xr.Dataset], data: list[str], **typed: Any
+) -> xr.Dataset:
+    """The result of a method below, with the table's columns, so that each row says whose it is.
 
     A column that shares its name with a result is kept as ``input_<name>``.
     """
+    result = method(Arguments(records, data, typed))
     if "record" not in result.dims:
         return result
     columns = {}
@@ -95,26 +102,13 @@ def with_other_columns(result: xr.Dataset, records: xr.Dataset) -> xr.Dataset:
             continue
         if name not in result.variables and name != "flags":
             columns[name] = column
-        elif name == "flags" or not xr.DataArray(result.variables[name]).equals(
-            xr.DataArray(column)
-        ):
+        elif name == "flags" or not result.variables[name].equals(column):
             columns[f"input_{name}"] = column
     return result.assign_coords(columns)
 
 
-def from_fecundity(
-    records: xr.Dataset,
-    values: dict[str, str | None],
-    predation: bool = False,
-    pelagic: bool = False,
-    fit: bool = False,
-    weight_basis: str | None = None,
-    bounds: bool = False,
-    outputs: list[str] | None = None,
-    **means: Any,
-) -> xr.Dataset:
+def from_fecundity(arguments: Arguments) -> xr.Dataset:
     """`mortality.from_fecundity`, with what ``--predation`` and ``--pelagic`` add."""
-    arguments = Arguments(records, values)
     for name, other in (("r0", "sex_ratio"), ("sex_ratio", "r0")):
         if name in arguments.typed and other not in arguments.typed:
             arguments.pop(other, None)
@@ -123,64 +117,54 @@ def from_fecundity(
     if arguments.derives("fecundity", "eggs", "females", "hatching_time"):
         arguments["fecundity"] = arguments.call(mortality.egg_ratio_fecundity)["fecundity"]
     arguments.require("fecundity", "spawning")
-    if fit and "weight" not in arguments:
+    if "fit" in arguments and "weight" not in arguments:
         arguments.require("temperature", otherwise=", or leave out --fit")
-    if means:
-        arguments |= _species_means(arguments, means, weight_basis)
+    if "species" in arguments:
+        arguments |= _species_means(arguments)
     elif "development_time" not in arguments:
         arguments.require("temperature", "weight", otherwise=", or give --development-time")
-    options = {"weight_basis": weight_basis, "bounds": bounds, "outputs": outputs}
     with warnings.catch_warnings():
-        if predation:  # which does use it
+        if "predation" in arguments:  # which does use it
             warnings.filterwarnings("ignore", "temperature is not used")
-        result: xr.Dataset = arguments.call(mortality.from_fecundity, **options)
-    if predation:
+        result = arguments.call(mortality.from_fecundity)
+    if "predation" in arguments:
         arguments.require("temperature")
         shares = mortality.predation(result["mortality"], temperature=arguments["temperature"])
         result = result.assign(shares[["longevity", "predation_mortality", "predation_share"]])
         result["predation_status"] = shares["status"]
-    if pelagic:
+    if "pelagic" in arguments:
         arguments.require("temperature", "weight")
-        line = arguments.call(
-            mortality.pelagic_comparison, mortality=result["mortality"], weight_basis=weight_basis
-        )
+        line = arguments.call(mortality.pelagic_comparison, mortality=result["mortality"])
         result = result.assign(line[["pelagic_mortality", "pelagic_ratio"]])
         result["pelagic_status"] = line["status"]
-    return with_other_columns(result, records)
+    return result
 
 
-def _species_means(
-    arguments: Arguments, means: dict[str, Any], basis: str | None
-) -> dict[str, xr.DataArray]:
+def _species_means(arguments: Arguments) -> dict[str, xr.DataArray]:
     arguments.require("temperature", "weight")
-    labels = arguments.column("species", means["species"])
+    labels = arguments.column("species", arguments["species"])
     for name in ("development_time", "r0", "sex_ratio", "egg_mortality_factor", "hatching_share"):
         if set(getattr(arguments.get(name), "dims", ())) & set(labels.dims):
             raise CallError(
                 f"{name} varies by record, so it cannot go with --species. Give one number."
             )
-    options = {**means, "species": labels, "weight_basis": basis}
-    averaged = arguments.call(mortality.species_means, **options)
+    averaged = arguments.call(mortality.species_means, species=labels)
     for words in flag_explanations(averaged["status"]).values():
         warn(words)
     averaged = averaged.set_coords(["record_count", "zero_fecundity_count"])
     return {name: averaged[name] for name in ("fecundity", "temperature", "weight", "spawning")}
 
 
-def from_regression(
-    records: xr.Dataset, values: dict[str, str | None], **options: Any
-) -> xr.Dataset:
+def from_regression(arguments: Arguments) -> xr.Dataset:
     """`mortality.from_regression`."""
-    arguments = Arguments(records, values)
     arguments.require("spawning")
     if "weight" not in arguments:
         arguments.require("temperature", otherwise=", or give --weight")
-    return with_other_columns(mortality.from_regression(**arguments, **options), records)
+    return arguments.call(mortality.from_regression)
 
 
-def from_egg_ratio(records: xr.Dataset, values: dict[str, str | None]) -> xr.Dataset:
+def from_egg_ratio(arguments: Arguments) -> xr.Dataset:
     """`mortality.from_egg_ratio`, with the ratio as given or from counts of eggs and females."""
-    arguments = Arguments(records, values)
     arguments.require("hatching_time")
     if arguments.derives("ratio", "eggs", "females", "fecundity") or "ratio" not in arguments:
         arguments.require("eggs", "females", "fecundity", otherwise=", or give --ratio")
@@ -189,40 +173,35 @@ def from_egg_ratio(records: xr.Dataset, values: dict[str, str | None]) -> xr.Dat
         laid = labelled(incubated, {"fecundity": "d-1"})["fecundity"]
         ratio = counted / laid.where((laid > 0) & (laid < FILL_THRESHOLD))
         arguments["ratio"] = ratio.drop_attrs()
-    return with_other_columns(arguments.call(mortality.from_egg_ratio), records)
+    return arguments.call(mortality.from_egg_ratio)
 
 
-def from_size_at_maturity(
-    records: xr.Dataset, values: dict[str, str | None], outputs: list[str] | None = None
-) -> xr.Dataset:
+def from_size_at_maturity(arguments: Arguments) -> xr.Dataset:
     """`mortality.from_size_at_maturity`, with the growth rate as given or from a duration."""
-    arguments = Arguments(records, values)
     arguments.require("mature_weight", "lifespan")
     if arguments.derives("growth_rate", "development_time"):
         arguments["growth_rate"] = arguments.call(mortality.growth_rate)
     arguments.require("growth_rate", otherwise=", or give --development-time")
-    result = arguments.call(mortality.from_size_at_maturity, outputs=outputs)
-    return with_other_columns(result, records)
+    return arguments.call(mortality.from_size_at_maturity)
 
 
-def from_schedule(records: xr.Dataset, column: str, spawning: str, **given: Any) -> xr.Dataset:
+def from_schedule(arguments: Arguments) -> xr.Dataset:
     """The mortality at which a schedule gives the values in the column "observed" or "share"."""
+    records, column = arguments.records, arguments["column"]
     if column not in records.variables:
         raise CopepodxError(
             f"There is no column {column!r}, only {', '.join(map(str, records.data_vars))}. Name "
             f"the one that holds the observations with --column {column}=NAME."
         )
-    kind = fecundity.Brooder if spawning == "sac" else fecundity.Broadcaster
-    names = [field.name for field in dataclasses.fields(kind)]
-    fields = {name: records[name] for name in names if name in records.variables} | given
-    if spawning == "sac" and "embryonic_duration" not in fields:
+    is_sac = arguments["spawning"] == "sac"
+    given = {str(name): records[name] for name in records.variables} | arguments
+    if is_sac and "embryonic_duration" not in given:
         raise CallError(
             "--spawning sac needs the days that a clutch is carried. Give --embryonic-duration, "
             "or name a column with --column embryonic_duration=NAME."
         )
-    estimate = {
-        "observed": mortality.from_realised_fecundity,
-        "share": mortality.from_prereproductive_share,
-    }[column]
-    result = estimate(records[column], kind(**fields))
-    return with_other_columns(result, records.drop_vars([column, *fields], errors="ignore"))
+    kind = fecundity.Brooder if is_sac else fecundity.Broadcaster
+    schedule = kind(**{f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given})
+    if column == "observed":
+        return mortality.from_realised_fecundity(records[column], schedule)
+    return mortality.from_prereproductive_share(records[column], schedule)

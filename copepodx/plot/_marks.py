@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from copepodx._core import CallError, Range, fields_of, in_units
+from copepodx._core import CallError, CopepodxError, Range, fields_of, in_units
 from copepodx.plot._axes import leading_dim, positions
 from copepodx.plot._style import COLOURS, literal
 from copepodx.survey import VISIT
@@ -30,6 +30,14 @@ def selected(result: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
     if not chosen["status"].size:
         raise CallError("The result is empty, so there is nothing to draw.")
     return chosen
+
+
+def require_estimates(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where there is an estimate to draw. There must be one."""
+    finite: NDArray[np.bool_] = np.isfinite(values)
+    if not finite.any():
+        raise CopepodxError("No record has an estimate to draw. Its status says why.")
+    return finite
 
 
 def single_values(model: Any, ranges: Mapping[str, Range], what: str) -> dict[str, Any]:

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from copepodx.plot._axes import root_axis, whole_ticks
+from copepodx.plot._axes import positions, root_axis, whole_ticks
 from copepodx.plot._style import COLOURS, axis_label, literal, new_figure, styled
-from copepodx.survey import Calendar, integrate_depth, sample_dim
+from copepodx.survey import integrate_depth, sample_dim
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -52,10 +52,7 @@ def draw_counts(survey: xr.Dataset) -> Figure:
         root_axis(axes[0], 1.15 * np.nanmax(values, initial=0), 4)
     else:
         figure, axes = new_figure(7.5, 0.9 * len(labels) + 0.8, len(labels), sharex=True)
-        times = counts["time"].values
-        if times.dtype.kind != "M":
-            times = Calendar(times).days(times)
-            axes[-1].set_xlabel("Day")
+        times = positions(axes[-1], counts, sample_dim(survey)).values
         for ax, label, column in zip(axes, labels, values.T, strict=True):
             ax.plot(times, column, "o", **style)
             ax.set_ylabel(label)

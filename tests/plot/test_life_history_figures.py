@@ -45,6 +45,17 @@ def test_a_field_is_a_map_and_a_large_result_is_thinned():
     assert "20,000 of 30,000" in result.copepod.plot(as_map=False).get_supxlabel()
 
 
+def test_the_flagged_cells_of_a_field_are_hatched():
+    days = np.array(["2020-01-01", "2020-01-03"], "M8[ns]")
+    t = xr.DataArray([[10, 12], [11, 35]], {"time": days, "depth": [0.0, 10]})
+    result = cx.mortality.from_fecundity(10, temperature=t, weight=10, spawning="sac")
+    (axes,) = result.copepod.plot().axes
+    assert axes.yaxis_inverted()
+    assert axes.patches[0].get_path().get_extents().bounds[1:] == (5, 2, 10)
+    with pytest.raises(cx.CopepodxError, match="No record has an estimate"):
+        cx.mortality.from_egg_ratio(t, 1).copepod.plot()
+
+
 def test_egg_ratio_and_the_pelagic_line():
     drawn = lines(cx.mortality.from_egg_ratio([0.5, 0.2, 2], [1, 2, 3]).copepod.plot())
     assert list(drawn) == ["Records", "Hatching in 1 d", "Hatching in 2 d"]

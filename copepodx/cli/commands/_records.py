@@ -1,7 +1,6 @@
 """The commands that estimate mortality from records of eggs and females."""
 
 import functools
-from typing import Any
 
 import copepodx as cx
 from copepodx._core import CallError, require_choice
@@ -12,12 +11,18 @@ from copepodx.cli._run import Files, Job, Output, run
 _value = functools.partial(Option, "NUMBER|COLUMN")
 
 
-def _job(estimate: Any, report: Any, options: Options, hints: Options, **shown: Any) -> Job:
-    """The job of a method on records, which gets the options that may be columns as ``values``."""
-    names = [name for name, option in options.declared().items() if "|COLUMN" in option.metavar]
-    values = {name: options.pop(name, None) for name in names}
-    given = {**options, "values": values} if values else dict(options)
-    return Job(cx.open_records, dict(hints), estimate, given, functools.partial(report, **shown))
+def _job(method: str, options: Options, hints: RecordHints, title: str, usual: str = "") -> Job:
+    """The job of a method in `_record_methods`. It prints the ``usual`` variables, or all."""
+    from copepodx.cli import _record_methods
+    from copepodx.cli.output._results import print_records
+
+    data = [name for name, option in options.declared().items() if "|COLUMN" in option.metavar]
+    given = {"method": getattr(_record_methods, method), "data": data, **options}
+    names = options.get("outputs") or usual.split()
+    names = names + ["longevity", "predation_share"] * ("predation" in options)
+    names = names + ["pelagic_ratio"] * ("pelagic" in options)
+    report = functools.partial(print_records, title=title, names=names, fit="fit" in options)
+    return Job(cx.open_records, dict(hints), _record_methods.estimate, given, report)
 
 
 class _Animal(Options):
@@ -65,17 +70,14 @@ def fecundity(files: Files, options: _Fecundity, hints: RecordHints, output: Out
     copepodx mortality fecundity eggs.csv --fecundity EPR --temperature Temp \\
         --weight 8 --spawning broadcast --bounds -o mortality.csv
     """
-    from copepodx.cli._record_methods import from_fecundity
-    from copepodx.cli.output._results import print_fecundity
-
     if "species" not in options and options.keys() & {"reference_temperature", "q10"}:
         raise CallError("--reference-temperature and --q10 need --species.")
     needed = ["fecundity"] * ("fit" in options)
     needed += ["mortality"] * bool(options.keys() & {"fit", "predation", "pelagic"})
     if not set(needed) <= set(options.get("outputs", needed)):
         raise CallError(f"These options need {' and '.join(needed)} among the --outputs.")
-    shown = {"fit": "fit" in options, "names": options.get("outputs")}
-    run(_job(from_fecundity, print_fecundity, options, hints, **shown), files, output)
+    usual = "record_count fecundity temperature development_time mortality egg_mortality"
+    run(_job("from_fecundity", options, hints, "Mortality from fecundity", usual), files, output)
 
 
 class _Regression(_Animal):
@@ -90,11 +92,7 @@ def regression(files: Files, options: _Regression, hints: RecordHints, output: O
     \b
     copepodx mortality regression sst.nc --temperature sst --weight 10 --spawning broadcast
     """
-    from copepodx.cli._record_methods import from_regression
-    from copepodx.cli.output._results import print_records
-
-    job = _job(from_regression, print_records, options, hints, title="Published regressions")
-    run(job, files, output)
+    run(_job("from_regression", options, hints, "Published regressions"), files, output)
 
 
 class _EggRatio(_Eggs):
@@ -110,10 +108,7 @@ def egg_ratio(files: Files, options: _EggRatio, hints: RecordHints, output: Outp
     \b
     copepodx mortality egg-ratio eggs.csv --fecundity EPR --hatching-time 1.5 -o eggs_lost.csv
     """
-    from copepodx.cli._record_methods import from_egg_ratio
-    from copepodx.cli.output._results import print_records
-
-    run(_job(from_egg_ratio, print_records, options, hints, title="Egg mortality"), files, output)
+    run(_job("from_egg_ratio", options, hints, "Egg mortality"), files, output)
 
 
 class _Life(Options):
@@ -140,14 +135,10 @@ def size_at_maturity(files: Files, options: _Life, hints: RecordHints, output: O
     copepodx mortality size-at-maturity cohorts.csv --egg-weight 0.035 --size-exponent 2 \\
         -o mortality.csv --plot seasons.pdf
     """
-    from copepodx.cli._record_methods import from_size_at_maturity
-    from copepodx.cli.output._results import print_records
-
     usual = "mature_weight finite_mortality mortality lotka_sum"
     usual += " copepodid_mortality base_mortality" * ("size_exponent" in options)
-    names, title = options.get("outputs") or usual.split(), "Mortality from size at maturity"
-    job = _job(from_size_at_maturity, print_records, options, hints, title=title, names=names)
-    run(job, files, output)
+    title = "Mortality from size at maturity"
+    run(_job("from_size_at_maturity", options, hints, title, usual), files, output)
 
 
 class _Schedule(Options):
@@ -176,7 +167,8 @@ def realised_fecundity(
 
     Example: copepodx mortality realised-fecundity f.csv --spawning broadcast --column observed=EPR
     """
-    run(_schedule_job("observed", options, hints), files, output)
+    options["column"] = "observed"
+    run(_job("from_schedule", options, hints, "Mortality of adult females"), files, output)
 
 
 def prereproductive_share(
@@ -189,12 +181,5 @@ def prereproductive_share(
 
     Example: copepodx mortality prereproductive-share females.csv --spawning broadcast
     """
-    run(_schedule_job("share", options, hints), files, output)
-
-
-def _schedule_job(column: str, options: _Schedule, hints: RecordHints) -> Job:
-    from copepodx.cli._record_methods import from_schedule
-    from copepodx.cli.output._results import print_female_mortality
-
-    options["column"] = column
-    return _job(from_schedule, print_female_mortality, options, hints)
+    options["column"] = "share"
+    run(_job("from_schedule", options, hints, "Mortality of adult females"), files, output)

@@ -14,27 +14,24 @@ from copepodx.cli._options import Option, flag
 from copepodx.cli._reading import SurveyHints
 from copepodx.cli._run import Files
 from copepodx.cli._text import print_text
-from copepodx.cli._trait_options import own_durations
-from copepodx.cli.commands._surveys import FitOptions
+from copepodx.cli._trait_options import TraitOptions, own_durations
+from copepodx.cli.commands._surveys import CATCHABILITY
 
+_PAGE, _DEMO = Path("report.html"), Path("copepodx-demo")
 _PLAIN = str.maketrans("\u207b\u00b9\u00b2\u00b3", "-123")
 
 
-class _Report(FitOptions):
-    resting = Option(
-        "STAGE|none",
-        "The stage that overwinters. By default it is found from the counts.",
-        lambda _, text: None if text == "none" else text or "auto",
-    )
+class _Report(TraitOptions):
+    resting = Option("STAGE|none", "The stage that overwinters. By default the counts decide.")
+    catchability = CATCHABILITY
+    interval = Option("LEVEL", "Coverage of the intervals. Default 0.95.", float)
 
 
 def report(
     files: Files,
     options: _Report,
     hints: SurveyHints,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The page to write.")] = Path(
-        "report.html"
-    ),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The page to write.")] = _PAGE,
 ) -> None:
     """Write one page with the answer, figures and methods.
 
@@ -49,6 +46,8 @@ def report(
         for item in value if isinstance(value, list) else [value]:
             words += [flag(name), str(item)]
     given = options.keywords(hints)
+    if given.get("resting") == "none":
+        given["resting"] = None
     if "belehradek" in given:
         given["durations"] = functools.partial(own_durations, given.pop("belehradek"))
     page = write_report(files, output, given | hints, shlex.join(words))
@@ -56,11 +55,7 @@ def report(
     say(f"Wrote {output}")
 
 
-def demo(
-    folder: Annotated[Path, typer.Option(help="Where to write the results.")] = Path(
-        "copepodx-demo"
-    ),
-) -> None:
+def demo(folder: Annotated[Path, typer.Option(help="Where to write the results.")] = _DEMO) -> None:
     """Run the main jobs on simulated surveys.
 
     Writes the report of a monitoring series, as the tutorial does. Then follows the cohorts of one

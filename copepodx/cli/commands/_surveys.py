@@ -18,22 +18,15 @@ from copepodx.cli._run import Files, Job, Output, run
 from copepodx.cli._trait_options import DevelopmentOptions, TraitOptions, run_with_traits
 
 _GIVE_DURATIONS = {"species", "durations", "coefficients"}
+CATCHABILITY = Option(
+    "SHARES|estimate", "The known share of each stage that the net catches: CI=0.5.", stage_option
+)
 
 
-class FitOptions(TraitOptions):
-    """The options of the population fit that a report has too."""
-
-    catchability = Option(
-        "SHARES",
-        "The known share that the net catches: CI=0.5. By default it is estimated.",
-        stage_option,
-        special="estimate",
-    )
-    interval = Option("LEVEL", "Coverage of the intervals. Default 0.95.", float)
-
-
-class _Population(FitOptions):
+class _Population(TraitOptions):
     resting = Option("STAGE", "The stage that overwinters: CV.")
+    catchability = CATCHABILITY
+    interval = Option("LEVEL", "Coverage of the intervals. Default 0.95.", float)
     share = Option("", "Let regions or stations borrow from each other.", bool)
     detail = Option("days|totals", "With totals, save no daily values. Default days.")
 
@@ -41,7 +34,7 @@ class _Population(FitOptions):
 def population(files: Files, options: _Population, hints: SurveyHints, output: Output) -> None:
     """Yearly production and mortality by stage, from a whole series.
 
-    For monitoring data: any number of years and broods.
+    For monitoring data: any number of years and broods. Catchability is estimated unless given.
 
     Example: copepodx population counts.csv --species 'Calanus finmarchicus' --resting CV
     """
@@ -56,25 +49,16 @@ class _Production(TraitOptions):
         "auto|RANGES",
         "A yearly window (05-01..10-31), date ranges with commas, or auto.",
         date_ranges,
-        special="auto",
     )
     interval = Option("LEVEL", "Add intervals, such as 0.95.", float)
     detail = Option("LEVEL", "field (the default), daily, samples or totals.")
     outputs = OUTPUTS
     groups = Option("STAGES", "Stages to pool: CI-CIII,CIV-CV,CVI.", words)
     mortality = Option(
-        "RATE|decline",
-        "A known rate per day, or Eq. 3b's fall in numbers.",
-        stage_values,
-        special="decline",
+        "RATE|decline", "A known rate per day, or Eq. 3b's fall in numbers.", stage_values
     )
     decline_period = Option("FIRST..LAST", "The dates for Eq. 3b.", period)
-    catchability = Option(
-        "VALUES|estimate",
-        "The share of each stage that the net catches.",
-        stage_option,
-        special="estimate",
-    )
+    catchability = CATCHABILITY
     resampling = Option("NAME", "For intervals: jackknife (the default) or bootstrap.")
     resamples = Option("N", "The size of the bootstrap.", int)
     seed = Option("N", "Seeds the bootstrap.", int)

@@ -163,6 +163,5 @@ def _print_pairs(title: str, pairs: dict[str, str]) -> None:
 def _print_notes(report: Report) -> None:
     parts = {"Assumed": report.assumed + report.routine, "Left out": report.left_out}
     for title, notes in parts.items():
-        print(
-            title, *[folded(note, "  - ", "    ") for note in notes] or ["  nothing"], "", sep="\n"
-        )
+        lines = [folded(note, "  - ", "    ") for note in notes] or ["  nothing"]
+        print(title, *lines, "", sep="\n")

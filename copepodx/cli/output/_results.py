@@ -1,7 +1,6 @@
 """What each estimating command prints of its result."""
 
 import shlex
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -84,20 +83,16 @@ def print_against_truth(result: xr.Dataset, truth: xr.Dataset) -> None:
         "mortality": truth["mortality"],
         "recruits": truth["recruits"].isel(stage=0),
     }
-    first_stage = result.isel(stage=0)
+    quantities = dict(zip(true, ("production", "mortality", "recruits to CI"), strict=True))
     rows: list[list[Any]] = []
     for taxon in result["taxon"].values:
-        for name, values in true.items():
-            one = first_stage.sel(taxon=taxon)
-            found = tuple(float(one[name + end]) for end in ("", "_lower", "_upper"))
-            numbers = [float(values.sel(taxon=taxon)), found]
-            quantity = "recruits to CI" if name == "recruits" else name.removeprefix("cohort_")
-            rows += [[taxon, "", "", ""]] if name == "cohort_production" else []
-            rows.append([f"  {quantity}", result[name].attrs["units"], *numbers])
-    header = ["", "units", "true", "estimate (95% interval)"]
-    print_table(
-        "A simulated survey, like that of Lindåspollene in June 1981", header, rows, labels=2
-    )
+        one = result.isel(stage=0).sel(taxon=taxon)
+        rows.append([taxon, "", "", ""])
+        for name, quantity in quantities.items():
+            numbers = float(true[name].sel(taxon=taxon)), *column(one, name, one["status"])
+            rows.append([f"  {quantity}", one[name].attrs["units"], *numbers])
+    title = "A simulated survey, like that of Lindåspollene in June 1981"
+    print_table(title, ["", "units", "true", "estimate (95% interval)"], rows, labels=2)
     print_flags(result["status"])
 
 
@@ -175,36 +170,36 @@ def print_sources(result: xr.Dataset) -> None:
         print(*map(printable, lines), sep="\n")
 
 
-def print_records(result: xr.Dataset, title: str, names: Sequence[str] = ()) -> None:
-    """Print a result, with the first two of its table's text and date columns to name the rows."""
+def print_records(result: xr.Dataset, title: str, names: list[str], fit: bool) -> None:
+    """Print these variables or else all, and with ``fit`` the regressions of ``--fit``.
+
+    The first two of the table's text and date columns name the rows.
+    """
     labels = [
         str(name)
         for name, column in result.coords.items()
         if column.dims == ("record",) and column.dtype.kind in "MOUT" and name != "record"
     ][:2]
     dates = {n: result[n].astype("datetime64[s]") for n in labels if result[n].dtype.kind == "M"}
-    print_result(
-        result.assign_coords(dates), title, [*labels, *(names or map(str, result.data_vars))]
-    )
-
-
-def print_fecundity(result: xr.Dataset, fit: bool, names: list[str] | None) -> None:
-    """Print each record, and with ``fit`` the regressions on temperature and weight."""
-    usual = "record_count fecundity temperature development_time mortality egg_mortality"
-    names = [*(names or usual.split()), "longevity", "predation_share", "pelagic_ratio"]
-    print_records(result, title="Mortality from fecundity", names=names)
+    shown = [*labels, *(names or map(str, result.data_vars))]
+    if "branch" in result.dims and result["status"].size > MOST_ROWS:
+        for branch in result["branch"].values:
+            print_result(result.sel(branch=branch), f"{title}, {branch} branch")
+    else:
+        print_result(result.assign_coords(dates), title, shown)
     for name in ("predation_status", "pelagic_status"):
         if name in result:
             print_flags(result[name].where(result["mortality"].notnull(), 0))
-    if not fit:
-        return
-    options = cx.recorded_options(result)
-    known = {name: options[name] for name in ("temperature", "weight") if name in options}
+    if fit:
+        _print_regressions(result)
+
+
+def _print_regressions(result: xr.Dataset) -> None:
+    options, names = cx.recorded_options(result), ("temperature", "weight", "weight_basis")
+    known = {name: options[name] for name in names if name in options}
     terms = {"temperature_slope": "a", "weight_exponent": "b", "intercept": "c"}
     for name in ("fecundity", "mortality"):
-        found = cx.mortality.fit_regression(
-            result[name], **known, weight_basis=options["weight_basis"]
-        )
+        found = cx.mortality.fit_regression(result[name], **known)
         rows = [
             [f"{letter} ({term})", found[term].item(), found[f"{term}_error"].item()]
             for term, letter in terms.items()
@@ -217,12 +212,3 @@ def print_fecundity(result: xr.Dataset, fit: bool, names: list[str] | None) -> N
         print()
         print_table(title, ["", "estimate", "standard error"], rows)
         print_flags(found["status"])
-
-
-def print_female_mortality(result: xr.Dataset) -> None:
-    """Print each record, or of many a summary for each branch of the curve."""
-    if "branch" not in result.dims or result["status"].size <= MOST_ROWS:
-        print_result(result, "Mortality of adult females")
-        return
-    for branch in result["branch"].values:
-        print_result(result.sel(branch=branch), f"Mortality of adult females, {branch} branch")

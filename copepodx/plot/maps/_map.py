@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from copepodx._core import CALL, CallError, Floats
-from copepodx.plot._marks import each_series
+from copepodx.plot._marks import each_series, require_estimates
 from copepodx.plot._style import axis_label, literal, new_figure, styled
-from copepodx.plot.maps._places import NO_VALUE, Places, places_of
+from copepodx.plot.maps._places import NO_VALUE, Places, draw_cells, places_of
 from copepodx.survey import VISIT
 from copepodx.survey.pooling import REGION
 
@@ -49,7 +49,7 @@ def is_mapped(result: xr.Dataset, options: Mapping[str, Any]) -> bool:
     if options.get("kind") == KIND:
         return True
     places = places_of(result)
-    if places is None or places.axis_names or places.x.size < 2 or options.keys() & places.dims:
+    if places is None or places.x.size < 2 or options.keys() & places.dims:
         return False
     return places.dims == (REGION,) or (places.x.ndim == 2 and min(places.x.shape) > 1)
 
@@ -71,12 +71,14 @@ def draw_map(
             f"{selection} is not in the map. Its options: kind, variable, and a label of any of "
             f"{list(result[list(titles)].dims)}."
         ) from error
-    if (places := places_of(result)) is None:
+    places = places_of(result)
+    dims = places.dims if places else [dim for dim, n in result["status"].sizes.items() if n > 1]
+    if not places and (len(dims) != 2 or any(result[d].dtype.kind not in "fiu" for d in dims)):
         raise CallError("A map needs several places, with 'lat' and 'lon'. This result has none.")
     result = result.compute()
-    each = (_panels(result[name], result[by[name]], titles[name], places) for name in titles)
+    each = (_panels(result[name], result[by[name]], titles[name], dims) for name in titles)
     panels = list(itertools.islice(itertools.chain(*each), MOST_PANELS + 1))
-    averaged = [d for name in titles for d in result[name].dims if d not in places.dims]
+    averaged = [dim for name in titles for dim in result[name].dims if dim not in dims]
     notes = [
         "Yearly values are means of the sound years, or of all where none is sound."
         if what == "years"
@@ -88,6 +90,13 @@ def draw_map(
         notes.append(f"Only the first {MOST_PANELS} maps are drawn. Select a taxon or a stage.")
     known = [panel for panel in panels[:MOST_PANELS] if panel["value"].count()]
     return _figure(known or panels[:1], places, notes)
+
+
+def draw_field(result: xr.Dataset, name: str, title: str) -> Figure:
+    """A variable of two dimensions, which need not be positions, in colour."""
+    values, status = (result[each].squeeze().compute() for each in (name, "status"))
+    require_estimates(values.values)
+    return _figure([*_panels(values, status, title, values.dims)], None, [])
 
 
 def _titles(result: xr.Dataset, variable: str | None) -> dict[str, str]:
@@ -111,10 +120,10 @@ def _status_of(result: xr.Dataset, name: str) -> str:
 
 
 def _panels(
-    values: xr.DataArray, status: xr.DataArray, title: str, places: Places
+    values: xr.DataArray, status: xr.DataArray, title: str, dims: Sequence[Hashable]
 ) -> Iterator[xr.Dataset]:
     """The mean ``value`` through time and where it is ``flagged``, for each stage or the like."""
-    averaged = [dim for dim in values.dims if dim in _AVERAGED and dim not in places.dims]
+    averaged = [dim for dim in values.dims if dim in _AVERAGED and dim not in dims]
     known = values.astype(float).where(np.isfinite(values))
     doubted = (status != 0) & known.notnull()
     if "year" in averaged:
@@ -123,37 +132,34 @@ def _panels(
         doubted = doubted & known.notnull()
     count = known.count(averaged)
     mean, flagged = known.sum(averaged) / count.where(count > 0), 2 * doubted.sum(averaged) > count
-    means = xr.Dataset({"value": mean, "flagged": flagged & mean.notnull()})
-    for label, one in each_series(means, [dim for dim in mean.dims if dim not in places.dims]):
+    means = xr.Dataset({"value": mean, "flagged": mean.notnull() & flagged})
+    for label, one in each_series(means, [dim for dim in mean.dims if dim not in dims]):
         text = ", ".join(filter(None, [literal(title), label]))
         yield one.assign_attrs(title=axis_label(text, values))
 
 
-def _figure(panels: list[xr.Dataset], places: Places, notes: list[str]) -> Figure:
-    left, right, bottom, top = places.extent
-    shape = 0.8 if places.axis_names else places.stretch * (top - bottom) / (right - left)
-    shape, count = float(np.clip(shape, 0.3, 1.5)), len(panels)
+def _figure(panels: list[xr.Dataset], places: Places | None, notes: list[str]) -> Figure:
+    shape, count = places.shape if places else 0.8, len(panels)
     columns = min(count, 2 if shape < 0.5 or count == 4 else 3 if count < 7 else 4)
     rows, width = math.ceil(count / columns), 4.6 if count == 1 else 3.4 if columns < 3 else 2.4
     size = (width + 1.3) * columns, (width * shape + 0.6) * rows + 0.5
     figure, axes = new_figure(*size, rows, columns)
     figure.set_layout_engine("compressed", w_pad=0.1)
     # A grid's cells without a value are mostly land, which is left blank.
-    colours = colormaps["viridis"].with_extremes(bad="none" if places.corners else NO_VALUE)
+    is_grey = not (places and places.corners)
+    colours = colormaps["viridis"].with_extremes(bad=NO_VALUE if is_grey else "none")
     for ax, panel in zip(axes, panels, strict=False):
-        ordered = panel.isel(places.order or {}).transpose(*places.dims, ...)
-        values, flagged = ordered["value"].values, ordered["flagged"].values
-        norm, extend = _scale(values, flagged)
-        artist = places.draw(ax, values, flagged, cmap=colours, norm=norm)
+        norm, extend = _scale(panel["value"].values, panel["flagged"].values)
+        artist = (places.draw if places else draw_cells)(ax, panel, cmap=colours, norm=norm)
         bar = figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
         bar.ax.tick_params(labelsize=8)
         ax.set_title(textwrap.fill(panel.attrs["title"], int(15 * width)))
     for ax in axes[count:]:
         ax.remove()
     is_any = any(panel["flagged"].any() for panel in panels)
-    mark = "Crossed" if places.are_points else "Hatched"
+    mark = "Crossed" if places and places.are_points else "Hatched"
     notes.append(f"{mark} places are flagged." if is_any else "No place is flagged.")
-    if not places.corners and any(panel["value"].isnull().any() for panel in panels):
+    if is_grey and any(panel["value"].isnull().any() for panel in panels):
         notes.append("Grey places have no estimate.")
     figure.supxlabel(textwrap.fill(" ".join(notes), int(16 * size[0])), fontsize=8)
     return figure

@@ -3,7 +3,7 @@
 import functools
 import json
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from copepodx._core import POOLING, Floats
+from copepodx.plot._axes import places_on_axis
 from copepodx.plot._style import literal
 from copepodx.survey.pooling import BOUNDS, OUTLINE, position_names
 
 NO_VALUE = "0.82"
+_ACROSS = ("lon", "longitude", "x", "time", "cohort")
 _MOST_NAMES = 12
 _MOST_OUTLINED = 2000
 
@@ -36,11 +38,10 @@ class Places:
     dims: tuple[Hashable, ...]
     x: Floats
     y: Floats
-    axis_names: tuple[str, str] | None = None
     outlines: list[Path] | None = None
     corners: tuple[Floats, Floats] | None = None
     names: list[str] | None = None
-    order: dict[Hashable, NDArray[np.intp]] | None = None
+    order: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def are_points(self) -> bool:
@@ -56,8 +57,7 @@ class Places:
         left, right, bottom, top = (float(end(v)) for v in (x, y) for end in (np.nanmin, np.nanmax))
         share = 0.15 if self.are_points else 0.03 if self.outlines else 0
         margin = share * max(right - left, top - bottom) or float(self.are_points)
-        if self.axis_names is None:
-            bottom, top = max(bottom, margin - 90), min(top, 90 - margin)
+        bottom, top = max(bottom, margin - 90), min(top, 90 - margin)
         return left - margin, right + margin, bottom - margin, top + margin
 
     @property
@@ -65,11 +65,19 @@ class Places:
         """How much longer a degree of latitude is than one of longitude, in the map's middle."""
         return 1 / max(float(np.cos(np.radians(np.mean(self.extent[2:])))), 0.1)
 
-    def draw(self, ax: Axes, shown: Floats, marked: NDArray[np.bool_], **colours: Any) -> Any:
-        """Colour the places by their values, and mark those that are flagged."""
+    @property
+    def shape(self) -> float:
+        """The height of the map's panel over its width."""
+        left, right, bottom, top = self.extent
+        return float(np.clip(self.stretch * (top - bottom) / (right - left), 0.3, 1.5))
+
+    def draw(self, ax: Axes, panel: xr.Dataset, **colours: Any) -> Any:
+        """Colour the places by the panel's ``value``, and mark those that are ``flagged``."""
+        panel = panel.isel(self.order).transpose(*self.dims)
+        shown, marked = panel["value"].values, panel["flagged"].values
         if self.corners is not None:
             artist: Any = ax.pcolormesh(*self.corners, shown, rasterized=True, **colours)
-            _hatch(ax, [_cells_as_path(self.corners, marked)] if marked.any() else [])
+            _hatch_cells(ax, artist, marked)
         elif self.outlines is not None:
             width = 0.4 if len(self.outlines) <= _MOST_OUTLINED else 0
             artist = PathCollection(
@@ -92,9 +100,6 @@ class Places:
         left, right, bottom, top = self.extent
         ax.set(xlim=(left, right), ylim=(bottom, top))
         ax.spines[:].set_visible(True)
-        if self.axis_names is not None:
-            ax.set(xlabel=literal(self.axis_names[0]), ylabel=literal(self.axis_names[1]))
-            return
         ax.set_aspect(self.stretch)
         for axis, sides, span in ((ax.xaxis, "EW", right - left), (ax.yaxis, "NS", top - bottom)):
             steps = [1, 1.5, 2, 3, 6, 9, 10] if span > 60 else [1, 2, 5, 10]
@@ -111,10 +116,10 @@ class Places:
 
 
 def places_of(result: xr.Dataset) -> Places | None:
-    """The places of a result that has positions, or else two dimensions of numbers."""
+    """The places of a result that has positions."""
     status, names = result["status"], position_names(result, "status")
     if names is None or not (result[names[0]].ndim or result[names[1]].ndim):
-        return _plain_grid(result)
+        return None
     lat, lon = xr.broadcast(*(result[name].reset_coords(drop=True) for name in names))
     y, x = lat.values.astype(float), lon.values.astype(float)
     if not np.isfinite(x + y).any() or {"time", "visit"} & set(lat.dims):
@@ -138,15 +143,15 @@ def places_of(result: xr.Dataset) -> Places | None:
     return Places(lat.dims, x, y, corners=(_corners(x), _corners(y).clip(-90, 90)), order=order)
 
 
-def _plain_grid(result: xr.Dataset) -> Places | None:
-    dims = [dim for dim, size in result["status"].sizes.items() if size > 1]
-    if len(dims) != 2 or any(result[dim].dtype.kind not in "fiu" for dim in dims):
-        return None
-    rows, columns = sorted(dims, key=lambda dim: str(dim).lower() in ("lon", "x", "cohort"))
-    order = {dim: np.argsort(result[dim].values) for dim in (rows, columns)}
-    x, y = np.meshgrid(*(np.sort(result[dim].values).astype(float) for dim in (columns, rows)))
-    names = (str(columns), str(rows))
-    return Places((rows, columns), x, y, names, corners=(_corners(x), _corners(y)), order=order)
+def draw_cells(ax: Axes, panel: xr.Dataset, **colours: Any) -> Any:
+    """`Places.draw` for two dimensions of any kind, such as depth and time."""
+    rows, columns = sorted(panel["value"].dims, key=lambda dim: str(dim).lower() in _ACROSS)
+    y, x = places_on_axis(ax.yaxis, panel[rows]), places_on_axis(ax.xaxis, panel[columns])
+    cells = panel.isel({rows: np.argsort(y), columns: np.argsort(x)}).transpose(rows, columns)
+    mesh = ax.pcolormesh(np.sort(x), np.sort(y), cells["value"], rasterized=True, **colours)
+    _hatch_cells(ax, mesh, cells["flagged"].values)
+    ax.yaxis.set_inverted(rows == "depth")
+    return mesh
 
 
 def _regions(result: xr.Dataset, dims: tuple[Hashable, ...], x: Floats, y: Floats) -> Places:
@@ -190,10 +195,15 @@ def _corners(centres: Floats) -> Floats:
     return np.asarray((wider[1:, 1:] + wider[1:, :-1] + wider[:-1, 1:] + wider[:-1, :-1]) / 4)
 
 
-def _cells_as_path(corners: tuple[Floats, Floats], chosen: NDArray[np.bool_]) -> Path:
-    rows, columns = (index[:, None] for index in np.nonzero(chosen))
-    at = rows + np.array([0, 0, 1, 1]), columns + np.array([0, 1, 1, 0])
-    return Path.make_compound_path_from_polys(np.stack([each[at] for each in corners], axis=-1))
+def _hatch_cells(ax: Axes, mesh: Any, chosen: NDArray[np.bool_]) -> None:
+    corners, (rows, left) = mesh.get_coordinates(), np.nonzero(chosen)
+    right = left + 1
+    if (corners[..., 1] == corners[:, :1, 1]).all():
+        # Along straight rows, neighbours are hatched as one, which is much faster.
+        rows, ends = np.nonzero(np.diff(chosen, prepend=False, append=False))
+        rows, left, right = rows[::2], ends[::2], ends[1::2]
+    cells = corners[np.c_[rows, rows, rows + 1, rows + 1], np.c_[left, right, right, left]]
+    _hatch(ax, [Path.make_compound_path_from_polys(cells)] if chosen.any() else [])
 
 
 def _hatch(ax: Axes, paths: list[Path]) -> None:

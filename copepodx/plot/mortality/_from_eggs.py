@@ -13,7 +13,8 @@ from copepodx._kernels.rates import BROADCAST, SAC
 from copepodx.plot._axes import log_axis
 from copepodx.plot._marks import draw_estimates
 from copepodx.plot._style import COLOURS, PER_DAY, new_figure
-from copepodx.plot.mortality._records import draw_field, records_to_draw, with_note
+from copepodx.plot.maps import draw_field
+from copepodx.plot.mortality._records import records_to_draw, with_note
 
 _TYPES = {BROADCAST: ("broadcast", "Broadcasters", "o"), SAC: ("sac", "Sac spawners", "^")}
 
@@ -23,8 +24,8 @@ def draw_fecundity(result: xr.Dataset, *, as_map: bool | None = None) -> Figure:
 
     A result of two dimensions is drawn as a map, unless ``as_map`` is false.
     """
-    if (rates := result["mortality"].squeeze()).ndim == 2 and as_map is not False:
-        return draw_field(rates, "Mortality")
+    if result["mortality"].squeeze().ndim == 2 and as_map is not False:
+        return draw_field(result, "mortality", "Mortality")
     basis = recorded_options(result)["weight_basis"]
     labels = {
         "temperature": "Temperature (\u00b0C)",
@@ -74,8 +75,8 @@ def draw_egg_ratio(result: xr.Dataset, *, as_map: bool | None = None) -> Figure:
 
     A result of two dimensions is drawn as a map, unless ``as_map`` is false.
     """
-    if (rates := result["egg_mortality"].squeeze()).ndim == 2 and as_map is not False:
-        return draw_field(rates, "Egg mortality")
+    if result["egg_mortality"].squeeze().ndim == 2 and as_map is not False:
+        return draw_field(result, "egg_mortality", "Egg mortality")
     columns, note = records_to_draw(result, ["ratio", "hatching_time", "egg_mortality"])
     ratio, days, rate = columns.values()
     figure, (axes,) = new_figure(5.0, 3.6)

@@ -10,13 +10,10 @@ from matplotlib.figure import Figure
 
 from copepodx._core import CallError, convert
 from copepodx.plot._axes import places_on_axis
+from copepodx.plot._marks import require_estimates
 from copepodx.plot._style import COLOURS, PER_DAY, literal, new_figure, styled
-from copepodx.plot.mortality._records import (
-    draw_field,
-    records_to_draw,
-    require_estimates,
-    with_note,
-)
+from copepodx.plot.maps import draw_field
+from copepodx.plot.mortality._records import records_to_draw, with_note
 
 _MARKERS = "os^Dv<"
 _MOST_IN_A_SERIES = 200
@@ -42,7 +39,7 @@ def draw(result: xr.Dataset, *, observed: xr.Dataset | xr.DataArray | None = Non
     if observed is not None or (rate.ndim < 2 and rate.size <= _MOST_IN_A_SERIES):
         return seasonal_mortality(result, observed)
     if rate.ndim == 2:
-        return draw_field(rate, "Adult mortality")
+        return draw_field(result, "mortality", "Adult mortality")
     columns, note = records_to_draw(result, ["growth_rate", "mortality"])
     figure, (axes,) = new_figure(5.6, 3.8)
     axes.plot(*columns.values(), "o", ms=2, mew=0, alpha=0.5, rasterized=True)

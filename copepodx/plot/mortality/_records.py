@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from copepodx._core import CopepodxError, recorded_options
-from copepodx.plot._axes import places_on_axis
-from copepodx.plot._style import axis_label, new_figure
+from copepodx._core import recorded_options
+from copepodx.plot._marks import require_estimates
 
 MOST_POINTS = 20_000
 
@@ -38,32 +36,8 @@ def records_to_draw(result: xr.Dataset, names: Sequence[str]) -> tuple[dict[str,
     return {name: values[drawn] for name, values in columns.items()}, " ".join(notes)
 
 
-def require_estimates(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Where there is an estimate to draw. There must be one."""
-    finite: NDArray[np.bool_] = np.isfinite(values)
-    if not finite.any():
-        raise CopepodxError("No record has an estimate to draw. Its status says why.")
-    return finite
-
-
 def with_note(figure: Figure, note: str) -> Figure:
     """The figure, with any note in small print beneath it."""
     if note:
         figure.supxlabel(note, x=0.99, ha="right", fontsize=7, color="0.35")
-    return figure
-
-
-def draw_field(values: xr.DataArray, title: str) -> Figure:
-    """Draw a variable of two dimensions in colour, with grey where it has no estimate."""
-    require_estimates(values.values)
-    eastward = [dim for dim in values.dims if str(dim).lower() in ("lon", "longitude", "x", "time")]
-    values = values.transpose(..., *eastward[:1])
-    figure, (axes,) = new_figure(6.0, 3.8)
-    y, x = map(places_on_axis, (axes.yaxis, axes.xaxis), (values[dim] for dim in values.dims))
-    across, up = np.argsort(x), np.argsort(y)
-    cells = values.values[np.ix_(up, across)]
-    mesh = axes.pcolormesh(x[across], y[up], cells, shading="nearest", rasterized=True)
-    axes.set_facecolor("0.88")
-    axes.yaxis.set_inverted(values.dims[0] == "depth")
-    figure.colorbar(mesh, label=axis_label(title, values))
     return figure
