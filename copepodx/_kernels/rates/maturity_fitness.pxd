@@ -73,32 +73,59 @@ cdef inline void best_if_constant(const Tile* tile, in_ptr part, out_ptr best_da
         best_day[j] = left if (left > 0.0) & (shifted > 0.0) else 0.0
 
 
+cdef inline void _skip_sure_days(const Tile* tile, out_ptr risk, out_ptr day) noexcept nogil:
+    # Moves on while one more day of growth is sure to pay. It multiplies fitness by at least
+    # g min(q', 1) (K - 1) / K, times 1 - a (q - q') / q for the deaths among larger spawners.
+    # Their mean age of spawning, a, is at most K and 1 / (1 - q).
+    cdef double[LANES] ahead, q, paying
+    cdef double later, days, deaths, gain, passed = 0.0
+    cdef Py_ssize_t j, _, moving = 1
+    for j in range(LANES):
+        ahead[j], q[j], paying[j] = risk[j], daily_factor(tile, j, risk[j]), 1.0
+    while moving:
+        for _ in range(4):
+            for j in range(LANES):
+                ahead[j] *= tile.size_step[j]
+                later = tile.discount[j] * (1.0 - tile.base[j] - ahead[j])
+                days = tile.last_day[j] + 1.0 - passed
+                deaths = q[j] * max((1.0 - q[j]) * days, 1.0)
+                gain = tile.growth[j] * min(later, 1.0) * (days - 1.0)
+                gain = gain * (deaths - days * (q[j] - later)) - 1.000001 * days * deaths
+                paying[j] = min(paying[j], 1.0 if (gain > 0.0) & (later > 0.0) else 0.0)
+                risk[j] = max(risk[j], paying[j] * ahead[j])
+                q[j], day[j] = later, day[j] + paying[j]
+            passed += 1.0
+        moving = 0
+        for j in range(LANES):
+            moving += paying[j] != 0.0
+
+
 cdef inline void _best_if_sized(const Tile* tile, in_ptr part, out_ptr best_day) noexcept nogil:
-    # Fitness can have two peaks, so every day is tried, until a day's growth no longer repays a
-    # day's deaths. Mortality only rises from there, so no later day can be better.
-    cdef double[LANES] risk, reached, best, q, spawn
-    cdef double day = 0.0, fitness
+    # Fitness can have two peaks, so every later day is tried, until a day's growth no longer repays
+    # a day's deaths. Mortality only rises from there, so no later day can be better.
+    cdef double[LANES] risk, day, reached, best, q, spawn
+    cdef double fitness
     cdef Py_ssize_t j, rising = 1
     cdef bint better
     for j in range(LANES):
-        risk[j] = part[j] * tile.first_size[j]
+        risk[j], day[j] = part[j] * tile.first_size[j], 0.0
         reached[j], best[j], best_day[j] = 1.0, -1.0, 0.0
+    _skip_sure_days(tile, risk, day)
     while rising:
         rising = 0
         for j in range(LANES):
             q[j] = daily_factor(tile, j, risk[j])
-            spawn[j] = (tile.last_day[j] + 1.0 - day) * log_positive(q[j])
+            spawn[j] = (tile.last_day[j] + 1.0 - day[j]) * log_positive(q[j])
         for j in range(LANES):
             spawn[j] = vexpm1(spawn[j])
         for j in range(LANES):
             reached[j] *= q[j] * tile.growth[j]
-            fitness = reached[j] * _geometric_sum(q[j], tile.last_day[j] + 1.0 - day, spawn[j])
-            better = (fitness > best[j]) & (day <= tile.last_day[j])
+            fitness = reached[j] * _geometric_sum(q[j], tile.last_day[j] + 1.0 - day[j], spawn[j])
+            better = (fitness > best[j]) & (day[j] <= tile.last_day[j])
             best[j] = fitness if better else best[j]
-            best_day[j] = day if better else best_day[j]
-            risk[j] *= tile.size_step[j]
-            rising += (q[j] * tile.growth[j] > 1.0) & (day < tile.last_day[j])
-        day += 1.0
+            best_day[j] = day[j] if better else best_day[j]
+            rising += (q[j] * tile.growth[j] > 1.0) & (day[j] < tile.last_day[j])
+            risk[j], day[j] = risk[j] * tile.size_step[j], day[j] + 1.0
 
 
 cdef inline void best_days(const Tile* tile, in_ptr part, out_ptr best_day) noexcept nogil:
