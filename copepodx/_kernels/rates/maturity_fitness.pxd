@@ -50,8 +50,15 @@ cdef inline double _geometric_sum(double q, double days, double power_less_one) 
     return days if q == 1.0 else total
 
 
-cdef inline double spawning_sum(double q, double days) noexcept nogil:
-    return _geometric_sum(q, days, vexpm1(days * log_positive(q)))
+cdef inline void _spawning_sums(in_ptr q, in_ptr days, out_ptr total) noexcept nogil:
+    # q + q^2 + ... + q^days
+    cdef Py_ssize_t j
+    for j in range(LANES):
+        total[j] = days[j] * log_positive(q[j])
+    for j in range(LANES):
+        total[j] = vexpm1(total[j])
+    for j in range(LANES):
+        total[j] = _geometric_sum(q[j], days[j], total[j])
 
 
 cdef inline void best_if_constant(const Tile* tile, in_ptr part, out_ptr best_day) noexcept nogil:
@@ -103,7 +110,7 @@ cdef inline void _skip_sure_days(const Tile* tile, out_ptr risk, out_ptr day) no
 cdef inline void _best_if_sized(const Tile* tile, in_ptr part, out_ptr best_day) noexcept nogil:
     # Fitness can have two peaks, so every later day is tried, until a day's growth no longer repays
     # a day's deaths. Mortality only rises from there, so no later day can be better.
-    cdef double[LANES] risk, day, reached, best, q, spawn
+    cdef double[LANES] risk, day, reached, best, q, days, spawn
     cdef double fitness
     cdef Py_ssize_t j, rising = 1
     cdef bint better
@@ -114,13 +121,11 @@ cdef inline void _best_if_sized(const Tile* tile, in_ptr part, out_ptr best_day)
     while rising:
         rising = 0
         for j in range(LANES):
-            q[j] = daily_factor(tile, j, risk[j])
-            spawn[j] = (tile.last_day[j] + 1.0 - day[j]) * log_positive(q[j])
-        for j in range(LANES):
-            spawn[j] = vexpm1(spawn[j])
+            q[j], days[j] = daily_factor(tile, j, risk[j]), tile.last_day[j] + 1.0 - day[j]
+        _spawning_sums(q, days, spawn)
         for j in range(LANES):
             reached[j] *= q[j] * tile.growth[j]
-            fitness = reached[j] * _geometric_sum(q[j], tile.last_day[j] + 1.0 - day[j], spawn[j])
+            fitness = reached[j] * spawn[j]
             better = (fitness > best[j]) & (day[j] <= tile.last_day[j])
             best[j] = fitness if better else best[j]
             best_day[j] = day[j] if better else best_day[j]
@@ -146,14 +151,19 @@ cdef inline void advantage_of_waiting(
 ) noexcept nogil:
     # From -1 to 1: how much fitter it is to grow one day longer than target + offset (0 or -1).
     cdef Py_ssize_t j
-    cdef double risk, days, later, now, wait
+    cdef double[LANES] q, later, days, fewer, now, wait
+    cdef double risk
     for j in range(LANES):
         risk = part[j] / tile.size_step[j] if offset < 0.0 else part[j]
-        days = tile.last_day[j] + 1.0 - (tile.target[j] + offset)
-        later = daily_factor(tile, j, risk * tile.size_step[j])
-        now = spawning_sum(daily_factor(tile, j, risk), days)
-        wait = tile.growth[j] * later * spawning_sum(later, days - 1.0)
-        advantage[j] = (wait - now) / (wait + now)
+        q[j] = daily_factor(tile, j, risk)
+        later[j] = daily_factor(tile, j, risk * tile.size_step[j])
+        fewer[j] = tile.last_day[j] - (tile.target[j] + offset)
+        days[j] = fewer[j] + 1.0
+    _spawning_sums(q, days, now)
+    _spawning_sums(later, fewer, wait)
+    for j in range(LANES):
+        wait[j] *= tile.growth[j] * later[j]
+        advantage[j] = (wait[j] - now[j]) / (wait[j] + now[j])
 
 
 cdef inline void lifetime_sums(
