@@ -6,6 +6,7 @@ from .arguments import find_variable as find_variable
 from .arguments import is_lazy as is_lazy
 from .arguments import labelled as labelled
 from .arguments import paired as paired
+from .arguments import within_valid_range as within_valid_range
 from .blocks import apply_along as apply_along
 from .blocks import whole_along as whole_along
 from .errors import CallError as CallError
@@ -50,5 +51,6 @@ from .units import without_quantity as without_quantity
 from .variables import FILL_THRESHOLD as FILL_THRESHOLD
 from .variables import VARIABLES as VARIABLES
 from .variables import attrs_of as attrs_of
+from .version import FORMAT as FORMAT
 from .version import FORMAT_VERSION as FORMAT_VERSION
 from .version import VERSION as VERSION

@@ -1,7 +1,7 @@
 """Turning numbers, arrays and DataArrays into arguments that broadcast together."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ Values: TypeAlias = ArrayLike | xr.DataArray
 Floats: TypeAlias = NDArray[np.float64]
 
 RECORD = "record"
+_VALID_RANGE = frozenset({"valid_range", "valid_min", "valid_max"})
 
 
 def labelled(
@@ -49,8 +50,7 @@ def labelled(
             is_text = value.dtype.kind == "O" and (units is None or name not in units)
             own = dims[len(dims) - value.ndim :]
             value = xr.DataArray(xr.Variable(own, value, fastpath=is_text and value.ndim > 0))
-            if value.ndim and (named or any(other.size > 1 for other in given.values())):
-                value = _drop_stretched_axes(value, given)
+            value = _drop_stretched_axes(value, given) if 1 in value.shape else value
         if quantity_units[name]:
             value = value.assign_attrs(units=quantity_units[name])
         if units is not None and name in units:
@@ -93,6 +93,31 @@ def paired(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
                     "position. Give them the same index, or give .to_numpy() if that is meant."
                 )
     return {**arguments, **tables}
+
+
+def within_valid_range(values: xr.Variable) -> xr.Variable:
+    """``values`` with NaN outside the range that their file declares, which xarray leaves in.
+
+    Arithmetic may keep the attributes, but drops the encoding. A range without one is out of date.
+    """
+    attrs, coding = values.attrs, values.encoding
+    if _VALID_RANGE.isdisjoint(attrs) or "dtype" not in coding or values.dtype.kind not in "fiu":
+        return values
+    stored = np.dtype(coding["dtype"])
+    ends = np.ravel(attrs.get("valid_range", ()))
+    if ends.size != 2:
+        ends = np.append(attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
+    if ends.size != 2 or ends.dtype.kind not in "fiu":
+        return values
+    # The range is of the numbers as stored, before they were unpacked (CF 2.5.1).
+    ends = ends.astype(stored).astype(values.dtype) if stored.kind == "f" else ends.astype(float)
+    if str(coding.get("_Unsigned")).lower() == "true":
+        ends += (ends < 0) * 256.0**stored.itemsize
+    if stored.kind != "f":  # half a step allows for rounding; a fraction is no stored value
+        ends = np.where(ends == np.round(ends), ends + np.array([-0.5, 0.5]), [-np.inf, np.inf])
+    low, high = np.sort(ends * coding.get("scale_factor", 1) + coding.get("add_offset", 0))
+    kept = {name: value for name, value in attrs.items() if name not in _VALID_RANGE}
+    return xr.Variable(values.dims, values.where((values >= low) & (values <= high)).data, kept)
 
 
 def find_variable(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
@@ -139,12 +164,17 @@ def is_lazy(values: xr.DataArray | xr.Variable) -> bool:
 def _split_units(name: str, value: Any) -> tuple[Any, str]:
     """The numbers and units of a pint quantity, or of a list or Series of them."""
     if isinstance(value, xr.DataArray):
+        is_axis = value.name in value.dims  # which is never masked
+        if not is_axis and (valid := within_valid_range(value.variable)) is not value.variable:
+            value = xr.DataArray(valid, value.coords, name=value.name)
         return without_quantity(value), ""
     if isinstance(value, pd.Series) and hasattr(value.array, "quantity"):  # pint-pandas
         value = value.array.quantity
     elif isinstance(value, pd.Series | np.ndarray) and value.dtype == object and value.size:
         value = value.tolist() if is_quantity(np.asarray(value).flat[0]) else value
-    if isinstance(value, list | tuple) and any(map(is_quantity, _one_of_each_type(value))):
+    if isinstance(value, list | tuple) and any(
+        hasattr(kind, "m_as") for kind in set(map(type, value))
+    ):
         try:
             value = type(value[0]).from_sequence(value)
         except (AttributeError, TypeError, ValueError) as error:
@@ -157,10 +187,6 @@ def _split_units(name: str, value: Any) -> tuple[Any, str]:
     if value.dimensionless:  # a percentage becomes a fraction
         return value.m_as(""), "1"
     return value.magnitude, units_of(value)
-
-
-def _one_of_each_type(values: list[Any] | tuple[Any, ...]) -> Iterable[Any]:
-    return dict(zip(map(type, values), values, strict=True)).values()
 
 
 def _unwrap(name: str, value: Any) -> Any:

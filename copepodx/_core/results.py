@@ -1,6 +1,5 @@
 """Assembling a result: metadata on every variable, and a record of how it was made."""
 
-import dataclasses
 import json
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -80,7 +79,7 @@ def make_result(
         "references": references,
         "copepodx_version": VERSION,
         CALL: call,
-        OPTIONS: json.dumps(recorded, ensure_ascii=False),
+        OPTIONS: json.dumps(recorded, ensure_ascii=False, default=_for_json),
     }
     return result if source is None else carry_origin(source, result)
 
@@ -139,18 +138,21 @@ def recorded_options(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _record(result: xr.Dataset, name: str, value: Any) -> Any:
-    """An option as JSON holds it. The fields of a model, given as a dict, are recorded alike."""
-    if isinstance(value, dict):
+    """An option, or where to find it if it is stored as a variable. A dict holds more options."""
+    if isinstance(value, Mapping):
         return {str(key): _record(result, str(key), item) for key, item in value.items()}
-    value = without_quantity(value) if isinstance(value, xr.DataArray) else value
-    return _store_as_variable(result, name, value) if _is_bulky(value) else _plain(value)
-
-
-def _is_bulky(value: Any) -> bool:
     if not isinstance(value, xr.DataArray):
-        return False
+        return value
+    value = without_quantity(value)
     has_dates = any(index.dtype.kind == "M" for index in value.indexes.values())
-    return has_dates or value.size > _MOST_VALUES_IN_ATTRIBUTE or is_lazy(value)
+    if has_dates or value.size > _MOST_VALUES_IN_ATTRIBUTE or is_lazy(value):
+        return _store_as_variable(result, name, value)
+    units = {"units": value.attrs["units"]} if "units" in value.attrs else {}
+    if not (value.ndim or units):
+        return value.item()
+    labels = {dim: index for dim, index in value.indexes.items() if dim in value.dims}
+    coords = {dim: {"dims": [dim], "data": index.tolist()} for dim, index in labels.items()}
+    return {"dims": value.dims, "attrs": units, "data": value.values.tolist(), "coords": coords}
 
 
 def _store_as_variable(result: xr.Dataset, name: str, value: xr.DataArray) -> dict[str, Any]:
@@ -165,32 +167,13 @@ def _store_as_variable(result: xr.Dataset, name: str, value: xr.DataArray) -> di
     return {"variable": f"option_{name}", "dims": {new: old for old, new in dims.items()}}
 
 
-def _plain(value: Any) -> Any:
-    if value is None or type(value) in (str, int, float, bool):
-        return value
-    if isinstance(value, xr.DataArray):
-        units = {"units": value.attrs["units"]} if "units" in value.attrs else {}
-        if not (value.ndim or units):
-            return _plain(value.item())
-        labels = {dim: index for dim, index in value.indexes.items() if dim in value.dims}
-        coords = {dim: {"dims": [dim], "data": index.tolist()} for dim, index in labels.items()}
-        return _plain(
-            {"dims": value.dims, "attrs": units, "data": value.values.tolist(), "coords": coords}
-        )
+def _for_json(value: Any) -> Any:
+    """What stands in for a value that JSON does not know."""
     if is_quantity(value):
-        return {"magnitude": _plain(value.magnitude), "units": units_of(value)}
-    if dataclasses.is_dataclass(value):
-        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"magnitude": value.magnitude, "units": units_of(value)}
     if isinstance(value, pd.Series) and not pd.api.types.is_integer_dtype(value.index):
-        value = value.to_dict()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, np.datetime64):
-        return str(value)
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return _plain(value[()])
-    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
-        return [_plain(item) for item in value]
-    return value if isinstance(value, str | int | float) else str(value)
+        return {str(label): item for label, item in value.items()}
+    if isinstance(value, np.ndarray | xr.DataArray | pd.Series | pd.Index):
+        return list(value) if value.ndim else np.asarray(value)[()]
+    is_number = isinstance(value, np.generic) and not isinstance(value, np.datetime64)
+    return value.item() if is_number else str(value)

@@ -14,14 +14,12 @@ from copepodx._core import (
     Floats,
     Values,
     apply_along,
-    make_result,
     require_choice,
     warn,
     with_coords,
 )
 from copepodx.cohort._status import ProductionRateFlags
 from copepodx.cohort._time_sums import sums_over_time
-from copepodx.cohort._trait_use import recorded_traits, trait_status
 from copepodx.cohort._windows import in_season
 from copepodx.survey import (
     ByStage,
@@ -34,7 +32,7 @@ from copepodx.survey import (
     standard_label,
     warn_of_last_duration,
 )
-from copepodx.traits import SurveyTraits, survey_traits
+from copepodx.traits import SurveyTraits, survey_result, survey_traits, trait_status
 
 DETAILS = ("totals", "stages", "field")
 _REFERENCE = "Aksnes & Magnesen (1988), Eq. 5, with observed abundances"
@@ -162,20 +160,18 @@ def production_rate(
             prepared, variables["production_rate"], variables["biomass"], status
         )
     variables["status"] = variables.pop("status", status)
-    result = make_result(
+    result = survey_result(
         with_coords(variables, *prepared.labelled),
+        prepared,
+        traits,
         call="production_rate",
-        options=recorded_traits(options, traits),
+        options=options,
         references=_REFERENCE if growth is None else "Biomass times weight-specific growth",
         flags=ProductionRateFlags,
-        source=survey,
     )
     if prepared.per_volume:
-        for attrs in (result.variables[name].attrs for name in variables):
-            if "units" in attrs:
-                attrs["units"] = attrs["units"].replace("m-2", "m-3")
         result.variables["biomass"].attrs["long_name"] = "biomass of the sample"
-    return traits.record(result)
+    return result
 
 
 def _require_successive(labels: list[str], may_skip: bool) -> None:

@@ -21,7 +21,8 @@ from copepodx.survey import (
     as_survey,
     by_stage,
     label_text,
-    standard_time,
+    stage_count,
+    time_axis,
 )
 
 _UNITS = {
@@ -83,8 +84,10 @@ def simulate_cohort(
     >>> cx.simulate_cohort(cohort, time=[0, 7, 15]).abundance.values.ravel().round(2)
     array([ 2486.99, 26153.85,  1459.72])
     """
-    time, depth = magnitude_in(time, "d", "time"), magnitude_in(depth, "m", "depth")
-    times = standard_time(xr.Dataset(coords={"time": np.atleast_1d(np.asarray(time))}))["time"]
+    moves = migration is not None or migration_period is not None
+    if moves and (migration is None or migration_period is None or depth is None):
+        raise CallError("migration goes with migration_period and depth. Give all three.")
+    times, depth = time_axis(time), magnitude_in(depth, "m", "depth")
     calendar = Calendar(times.values)
     days = xr.DataArray(calendar.days(times.values), coords={"time": times})
     labels = _labels(parameters)
@@ -97,27 +100,20 @@ def simulate_cohort(
         k: v for array in values.values() for k, v in array.coords.items() if k != ORIGIN_YEAR
     }
     abundance = xr.DataArray(counts["counts"], coords | {"time": times})
+    units = getattr(parameters["recruits"], "attrs", {}).get("units", "m-2")
+    depths: dict[str, Any] = {}
+    if depth is not None:
+        mean = values["mean_depth"]
+        if migration is not None:
+            start, end = day_range("migration_period", migration_period, calendar)
+            end = end if calendar.year is None else np.floor(end)
+            speed = by_stage("migration", migration, labels, "m d-1", default=0.0)
+            mean = mean + speed * (days - start).clip(0, end - start)
+        density, depths = _density(np.asarray(depth, float), mean, values["depth_spread"])
+        abundance = (abundance * density).transpose(..., "time", "stage", "depth").drop_attrs()
+        units = "m-3"
     attrs = {"source": "simulated by copepodx.simulate_cohort"}
-    if (migration is None) != (migration_period is None) or (
-        migration is not None and depth is None
-    ):
-        raise CallError("migration goes with migration_period and depth. Give all three.")
-    if depth is None:
-        units = getattr(parameters["recruits"], "attrs", {}).get("units", "m-2")
-        return as_survey(
-            xr.Dataset({"abundance": abundance.assign_attrs(units=units)}, attrs=attrs)
-        )
-    mean = values["mean_depth"]
-    if migration is not None:
-        start, end = day_range("migration_period", migration_period, calendar)
-        end = end if calendar.year is None else np.floor(end)
-        speed = by_stage("migration", migration, labels, "m d-1", default=0.0)
-        mean = mean + speed * (days - start).clip(0, end - start)
-    density, depth_coords = _density(np.asarray(depth, float), mean, values["depth_spread"])
-    abundance = (abundance * density).transpose(..., "time", "stage", "depth").drop_attrs()
-    return as_survey(
-        xr.Dataset({"abundance": abundance.assign_attrs(units="m-3")}, depth_coords, attrs)
-    )
+    return as_survey(xr.Dataset({"abundance": abundance.assign_attrs(units=units)}, depths, attrs))
 
 
 def _labels(parameters: xr.Dataset | Mapping[str, Any]) -> list[str]:
@@ -130,10 +126,7 @@ def _labels(parameters: xr.Dataset | Mapping[str, Any]) -> list[str]:
     named = [value for value in given if isinstance(value, Mapping)]
     if named:
         return [label_text(label) for label in max(named, key=len)]
-    lengths = [
-        v.sizes.get("stage", 1) if isinstance(v, xr.DataArray) else np.size(v) for v in given
-    ]
-    count = max(lengths, default=1)
+    count = max((stage_count(value) or 1 for value in given), default=1)
     if count > len(STAGES):
         raise CallError(f"{count} stages need labels. Give them as parameters['stage'].")
     return list(STAGES[-6:][:count] if count <= 6 else STAGES[-count:])
@@ -159,23 +152,17 @@ def _parameters(
     for name, value in values.items():
         if name != "entry_time" and value.chunks is None and (value < 0).any():
             raise CallError(f"{name} holds a negative value. Correct it.")
-    if not _has_stages(given["duration"]):
+    if stage_count(given["duration"]) is None:
         values["duration"] = values["duration"].where(
             (values["duration"].stage != labels[-1]) | (len(labels) == 1)
         )
-    if not _has_stages(given["entry_time"]):
+    if stage_count(given["entry_time"]) is None:
         age = values["duration"].shift(stage=1, fill_value=0).cumsum("stage", skipna=False)
         values["entry_time"] = values["entry_time"] + age
-    if not _has_stages(given["recruits"]):
+    if stage_count(given["recruits"]) is None:
         deaths = (values["mortality"] * values["duration"]).shift(stage=1, fill_value=0)
         values["recruits"] = values["recruits"] * np.exp(-deaths.cumsum("stage", skipna=False))
     return values
-
-
-def _has_stages(value: Any) -> bool:
-    if isinstance(value, xr.DataArray):
-        return "stage" in value.dims
-    return isinstance(value, Mapping) or np.ndim(value) > 0
 
 
 def _entry_days(entry: Any, calendar: Calendar) -> Any:
@@ -213,22 +200,17 @@ def _density(
 
     if spread.chunks is None and (spread == 0).any():
         raise CallError("depth_spread must be more than 0 m. Correct it.")
-    if depth.ndim == 2 and depth.shape[1] == 2:
-        top, bottom = (xr.DataArray(edge, dims="depth") for edge in depth.T)
-        deeper = [
-            sum(
-                xr.apply_ufunc(ndtr, (side * mean - edge) / spread, dask="allowed")
-                for side in (1, -1)
-            )
-            for edge in (top, bottom)
-        ]
-        coords = {
-            "depth": ("depth", depth.mean(1), DEPTH_ATTRS),
-            "depth_bounds": (("depth", "bounds"), depth),
-        }
-        return (deeper[0] - deeper[1]) / (bottom - top), coords
-    if depth.ndim > 1:
+    if depth.ndim > 1 and depth.shape[1:] != (2,):
         raise CallError("depth is a list of depths, or of (top, bottom) pairs.")
-    z = xr.DataArray(np.atleast_1d(depth), dims="depth")
-    folded = sum(np.exp(-0.5 * ((z - side * mean) / spread) ** 2) for side in (1, -1))
-    return folded / (spread * np.sqrt(2 * np.pi)), {"depth": ("depth", z.values, DEPTH_ATTRS)}
+    if depth.ndim < 2:
+        z = xr.DataArray(np.atleast_1d(depth), dims="depth")
+        folded = sum(np.exp(-0.5 * ((z - side * mean) / spread) ** 2) for side in (1, -1))
+        return folded / (spread * np.sqrt(2 * np.pi)), {"depth": ("depth", z.values, DEPTH_ATTRS)}
+
+    def deeper_than(z: xr.DataArray) -> Any:
+        return sum(xr.apply_ufunc(ndtr, (m - z) / spread, dask="allowed") for m in (mean, -mean))
+
+    top, bottom = (xr.DataArray(edge, dims="depth") for edge in depth.T)
+    centres, bounds = ("depth", depth.mean(1), DEPTH_ATTRS), (("depth", "bounds"), depth)
+    density = (deeper_than(top) - deeper_than(bottom)) / (bottom - top)
+    return density, {"depth": centres, "depth_bounds": bounds}

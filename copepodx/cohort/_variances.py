@@ -1,13 +1,12 @@
 """Is the model as close to the counts as replicate hauls are to each other? (Table 2)"""
 
-import numpy as np
 import xarray as xr
 
 from copepodx._core import CallError, CopepodxError, make_result, recorded_options
 from copepodx.cohort._groups import group_stages
 from copepodx.cohort._labelling import ORIGIN_YEAR, REFERENCE
 from copepodx.cohort._simulate import simulate_cohort
-from copepodx.survey import Calendar, has_layers, layer_bounds, prepare, stage_labels
+from copepodx.survey import has_layers, layer_bounds, layer_thickness, prepare, squared_unit
 
 
 def compare_variances(survey: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
@@ -41,7 +40,8 @@ def compare_variances(survey: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     >>> table.variance_within.dims
     ('taxon', 'stage')
     """
-    survey = prepare(survey).survey
+    prepared = prepare(survey)
+    survey = prepared.survey
     if "abundance_variance" not in survey or "time" not in survey.dims:
         raise CopepodxError(
             "The comparison needs replicate hauls on shared dates. Give the survey a 'replicate' "
@@ -52,7 +52,7 @@ def compare_variances(survey: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     options = recorded_options(result)
     if "mesh" in options:
         raise CallError("The result is corrected for the mesh but the hauls are not. Leave it out.")
-    grouping = group_stages(stage_labels(survey), options.get("groups"))
+    grouping = group_stages(prepared.labels, options.get("groups"))
 
     def pooled(values: xr.DataArray) -> xr.DataArray:
         sums = [
@@ -69,32 +69,25 @@ def compare_variances(survey: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     units = survey["abundance"].attrs["units"]
     if depth is not None:
         model = model.assign_coords(depth=survey["depth"])
-        if units == "m-2":
-            model = model * xr.DataArray(np.diff(depth)[:, 0], dims="depth")
-    calendar = Calendar(survey["time"].values)
-    days = survey["time"].copy(data=calendar.days(survey["time"].values))
+        model = model * layer_thickness(survey) if units == "m-2" else model
+    days = survey["time"].copy(data=prepared.days.values)
     if ORIGIN_YEAR in result.coords:
-        days = days - (calendar.day_of(int(result[ORIGIN_YEAR]), 1, 1) - 1)
+        days = days - (prepared.calendar.day_of(int(result[ORIGIN_YEAR]), 1, 1) - 1)
     sampled = (days >= result["period_start"] - 1e-6) & (days <= result["period_end"] + 1e-6)
     over = [dim for dim in ("time", "depth") if dim in model.dims]
     variance = pooled(survey["abundance_variance"]).where(sampled)
-    spare = (survey["haul_count"].broadcast_like(survey["abundance"]).min("stage") - 1).where(
-        variance.notnull()
-    )
+    hauls = survey["haul_count"].broadcast_like(survey["abundance"]).min("stage")
+    spare = (hauls - 1).where(variance.notnull())
+    within = (variance * spare).sum(over) / spare.sum(over, min_count=1)
+    between = ((pooled(survey["abundance"]) - model).where(sampled) ** 2).mean(over)
+    variances = {"variance_within": within, "variance_between": between}
     table = make_result(
-        {
-            "variance_within": (
-                (variance * spare).sum(over) / spare.sum(over, min_count=1)
-            ).transpose(..., "stage"),
-            "variance_between": ((pooled(survey["abundance"]) - model).where(sampled) ** 2)
-            .mean(over)
-            .transpose(..., "stage"),
-        },
+        {name: values.transpose(..., "stage") for name, values in variances.items()},
         call="cohort.compare_variances",
         options={},
         references=REFERENCE,
         source=survey,
     )
     for variable in table.data_vars.values():
-        variable.attrs["units"] = f"m-{2 * int(units[-1])}"
+        variable.attrs["units"] = squared_unit(units)
     return table

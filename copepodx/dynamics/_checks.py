@@ -9,7 +9,7 @@ from copepodx._core import Floats
 from copepodx.dynamics._estimates import Estimate, Estimates
 from copepodx.dynamics._timeline import Timeline
 from copepodx.dynamics.fitting._noise import LEVEL, TILT
-from copepodx.dynamics.fitting._search import Fit
+from copepodx.dynamics.fitting._search import PopulationFit
 
 Mask = NDArray[np.bool_]
 
@@ -37,7 +37,7 @@ def is_wide(estimate: Estimate, quantile: float) -> Mask:
     return np.asarray(2 * quantile * estimate.error > np.log(_WIDEST_RATIO))
 
 
-def fits_poorly(fit: Fit) -> bool:
+def fits_poorly(fit: PopulationFit) -> bool:
     """Whether a stage departs from the model on dates in a row, or in the same month of many years.
 
     The model can also hide an influx by letting mortality swing wildly, so that counts too.
@@ -59,7 +59,7 @@ def fits_poorly(fit: Fit) -> bool:
     return bool(fit.mortality.variances.values[0] > _MOST_MORTALITY_SD**2)
 
 
-def _neighbours_agree(fit: Fit) -> bool:
+def _neighbours_agree(fit: PopulationFit) -> bool:
     """Whether hauls of one day and cell share their excess of young or of old animals."""
     order = np.argsort(fit.noise.hauls.row_of, kind="stable")
     together, tilts = np.diff(fit.noise.hauls.row_of[order]) == 0, fit.match.effects[order, TILT]
@@ -100,7 +100,7 @@ def has_sharp_pulse(recruitment: Floats) -> bool:
     return bool(spread < min(_LEAST_PULSE_SD, len(recruitment) / 7))
 
 
-def looks_resting(fit: Fit) -> Mask:
+def looks_resting(fit: PopulationFit) -> Mask:
     """The later stages that for months make up most of the catch, with few moulting into them."""
     hauls, cycle = fit.noise.hauls, fit.model.cycle
     days = hauls.days[hauls.row_of]

@@ -9,7 +9,7 @@ from copepodx._core import MG_PER_UG, Floats
 from copepodx._kernels.dynamics import stages as kernel
 from copepodx.dynamics._timeline import LEAD, Timeline
 from copepodx.dynamics.fitting._model import Projection
-from copepodx.dynamics.fitting._search import Fit
+from copepodx.dynamics.fitting._search import PopulationFit
 
 _PRODUCTION, _BIOMASS, _RECRUITMENT, _TOTALS = range(4)
 
@@ -39,7 +39,7 @@ class Estimates:
     between each pair of knots.
     """
 
-    def __init__(self, fit: Fit, timeline: Timeline, weights: Floats) -> None:
+    def __init__(self, fit: PopulationFit, timeline: Timeline, weights: Floats) -> None:
         self.fit, self.timeline, self.cycle = fit, timeline, fit.model.cycle
         count, cycle = len(fit.parameters), self.cycle
         self.covariance = fit.posterior.border_covariance[:count, :count]
@@ -107,26 +107,18 @@ class Estimates:
         given = (self.fit.model.durations[:, LEAD:] * entering).sum(axis=1)
         met = (self.fit.model.durations[:, LEAD:] * pace * entering).sum(axis=1)
         slopes = self.cycle.design[self.cycle.awake, kernel.PACE, 0]
-        error = np.sqrt(
-            np.einsum(
-                "sp,pq,sq->s", slopes, self.covariance[: slopes.shape[1], : slopes.shape[1]], slopes
-            )
-        )
+        covariance = self.covariance[: slopes.shape[1], : slopes.shape[1]]
+        error = np.sqrt(np.einsum("sp,pq,sq->s", slopes, covariance, slopes))
         duration, factor = (met / [entering.sum(axis=1), given])[:, self.cycle.awake]
-        (
-            duration[self.cycle.kinds[self.cycle.awake] == kernel.FINAL],
-            factor[~np.array(self.cycle.stages.timed)],
-        ) = (
-            np.nan,
-            np.nan,
-        )
+        duration[self.cycle.kinds[self.cycle.awake] == kernel.FINAL] = np.nan
+        factor[~np.array(self.cycle.stages.timed)] = np.nan
         return {
             "mortality": Estimate(
                 mortality, np.sqrt(self.fit.posterior.variances(dying - present))
             ),
             "duration": Estimate(duration, error),
             "duration_factor": Estimate(factor, error),
-            "catchability": self._factor(self.cycle.catchability, 1.0),
+            "catchability": self._catchability(),
         }
 
     def by_day(self) -> dict[str, Estimate]:
@@ -175,11 +167,12 @@ class Estimates:
         )
         return fit.model.project(fit.knots, fit.parameters, LEAD + self.checked, readout)
 
-    def _factor(self, places: dict[int, int], default: float) -> Estimate:
-        """The factors whose logarithms are these stages' parameters."""
-        value, error = np.outer([default, 0], np.ones(len(self.cycle.membership)))
-        value[list(places)] = np.exp(self.fit.parameters[list(places.values())])
-        error[list(places)] = np.sqrt(np.diag(self.covariance))[list(places.values())]
+    def _catchability(self) -> Estimate:
+        """The share of each stage that is caught, which is 1 where it is not estimated."""
+        stages, places = list(self.cycle.catchability), list(self.cycle.catchability.values())
+        value, error = np.ones(len(self.cycle.membership)), np.zeros(len(self.cycle.membership))
+        value[stages] = np.exp(self.fit.parameters[places])
+        error[stages] = np.sqrt(np.diag(self.covariance))[places]
         return Estimate(value, error)
 
 

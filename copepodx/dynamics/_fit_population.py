@@ -13,19 +13,13 @@ from copepodx._core import (
     CopepodxError,
     Values,
     check_interval,
-    make_result,
     require_choice,
     warn,
     with_coords,
 )
 from copepodx.dynamics._batch import SAMPLE, analyse_batch
-from copepodx.dynamics._flags import (
-    FLAGS,
-    PopulationFlags,
-    PopulationStageFlags,
-    PopulationYearFlags,
-)
-from copepodx.dynamics._series import Analysis
+from copepodx.dynamics._flags import FLAGS
+from copepodx.dynamics._series import Samples, SeriesAnalysis
 from copepodx.dynamics._timeline import Timeline
 from copepodx.dynamics.fitting._life_cycle import Stages
 from copepodx.survey import (
@@ -43,7 +37,7 @@ from copepodx.survey import (
     warn_of_last_duration,
 )
 from copepodx.survey.pooling import warn_of_single_visits
-from copepodx.traits import SurveyTraits, survey_traits
+from copepodx.traits import SurveyTraits, survey_result, survey_traits, trait_status
 
 _REFERENCES = (
     "A stage-structured model with smooth recruitment, after Aksnes & Magnesen (1988) and Wood "
@@ -130,7 +124,9 @@ def fit_population(
     (('year',), 'mg m-2', 0)
     """
     require_choice("detail", detail, ("days", "totals"))
-    quantile = _quantile(interval)
+    quantile = (
+        None if interval is None else NormalDist().inv_cdf((1 + check_interval(interval)) / 2)
+    )
     if isinstance(catchability, str):
         require_choice("catchability", catchability, ("estimate",))
     by_stage = {"weights": weights, "lengths": lengths, "durations": durations}
@@ -146,28 +142,24 @@ def fit_population(
     others = {"species": species, "temperature": temperature, "mesh": mesh, "basis": basis}
     traits = _traits(prepared, {name: prepared.options[name] for name in by_stage} | others)
     timeline = Timeline.of(prepared.calendar, prepared.days.values)
-    analysis = Analysis(timeline, stages, ends_with_adults, quantile, detail == "days")
+    analysis = SeriesAnalysis(timeline, stages, ends_with_adults, quantile, detail == "days")
     variables = analyse_batch(analysis, _inputs(prepared, traits), _shared(prepared, share))
-    _add_doubts_about_traits(variables, traits)
+    for name in ("status", "stage_status"):
+        own = variables[name]
+        variables[name] = own | trait_status(prepared.survey, traits, FLAGS[name], own.dims)
+    for name in ("year_status", "stage_status"):
+        in_doubt = FLAGS[name]["SERIES_IN_DOUBT"].where(variables["status"] > 0)
+        variables[name] = variables[name] | in_doubt
     options = {"resting": resting, "catchability": catchability, "interval": interval}
-    result = make_result(
+    return survey_result(
         _labelled(variables, prepared, analysis),
+        prepared,
+        traits,
         call="fit_population",
         options=by_stage | others | options | {"share": share, "detail": detail},
         references=_REFERENCES,
         flags=FLAGS,
-        source=prepared.survey,
     )
-    for name, variable in result.data_vars.variables.items():
-        if prepared.per_volume and "units" in variable.attrs and "option_" not in str(name):
-            variable.attrs["units"] = variable.attrs["units"].replace("m-2", "m-3")
-    return traits.record(result)
-
-
-def _quantile(interval: Any) -> float | None:
-    if interval is None:
-        return None
-    return NormalDist().inv_cdf((1 + check_interval(interval)) / 2)
 
 
 def _stages(prepared: PreparedSurvey, resting: Any, estimate: bool) -> tuple[Stages, bool]:
@@ -235,8 +227,8 @@ def _traits(prepared: PreparedSurvey, options: dict[str, Any]) -> SurveyTraits:
     return traits
 
 
-def _inputs(prepared: PreparedSurvey, traits: SurveyTraits) -> list[xr.Variable]:
-    """The fields of `Series`, with the samples along `SAMPLE`."""
+def _inputs(prepared: PreparedSurvey, traits: SurveyTraits) -> dict[str, xr.Variable]:
+    """The fields of `Samples`, with the samples along `SAMPLE`."""
     unknown = xr.Variable("stage", np.full(len(prepared.labels), np.nan))
     retention = unknown.fillna(1) if traits.retention is None else traits.retention
     if prepared.options["catchability"] is not None:
@@ -253,7 +245,10 @@ def _inputs(prepared: PreparedSurvey, traits: SurveyTraits) -> list[xr.Variable]
     nowhere = xr.Variable((), np.nan)
     places = [prepared.survey.variables.get(f"haul_{name}", nowhere) for name in ("lat", "lon")]
     inputs = [prepared.days, prepared.hauls, *places, prepared.counts, *by_stage]
-    return [_by_sample(values, prepared) for values in inputs]
+    return {
+        name: _by_sample(values, prepared)
+        for name, values in zip(Samples._fields, inputs, strict=True)
+    }
 
 
 def _by_sample(values: xr.Variable, prepared: PreparedSurvey) -> xr.Variable:
@@ -263,27 +258,8 @@ def _by_sample(values: xr.Variable, prepared: PreparedSurvey) -> xr.Variable:
     return xr.Variable([SAMPLE if d == dim else d for d in values.dims], values.data)
 
 
-def _add_doubts_about_traits(variables: dict[str, xr.Variable], traits: SurveyTraits) -> None:
-    """Flag doubtful traits, and pass the flags of each series on to its years and stages."""
-
-    def anywhere(mask: xr.Variable, kept: xr.Variable) -> xr.Variable:
-        return mask.any([dim for dim in mask.dims if dim not in kept.dims])
-
-    status, by_stage = variables["status"], variables["stage_status"]
-    status = status | PopulationFlags.NO_TRAITS.where(anywhere(traits.no_traits, status))
-    status = status | PopulationFlags.OUTSIDE_RANGE.where(anywhere(traits.outside_range, status))
-    by_stage = by_stage | PopulationStageFlags.POORLY_RETAINED.where(
-        anywhere(traits.poorly_held, by_stage)
-    )
-    variables["status"] = status
-    variables["stage_status"] = by_stage | PopulationStageFlags.SERIES_IN_DOUBT.where(status > 0)
-    variables["year_status"] = variables["year_status"] | PopulationYearFlags.SERIES_IN_DOUBT.where(
-        status > 0
-    )
-
-
 def _labelled(
-    variables: dict[str, xr.Variable], prepared: PreparedSurvey, analysis: Analysis
+    variables: dict[str, xr.Variable], prepared: PreparedSurvey, analysis: SeriesAnalysis
 ) -> xr.Dataset:
     timeline, dim = analysis.timeline, prepared.sample_dim
     coords = {"year": xr.Variable("year", timeline.years, {"long_name": "year"})}

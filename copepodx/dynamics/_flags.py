@@ -1,6 +1,7 @@
 """Why a series, a year, a stage or a day of the population fit is in doubt."""
 
 from copepodx._core import Flags
+from copepodx.traits import TRAIT_FLAGS
 
 _WIDE = "The upper bound of an interval is over ten times the lower."
 _IN_SERIES = "The whole series has a flag.", "See status."
@@ -36,12 +37,8 @@ class PopulationFlags(Flags):
         "The counts call for durations under half, or over twice, those given.",
         "Check the durations, the temperature and the species.",
     )
-    NO_TRAITS = 128, "No published values are known for this taxon.", "Give weights and durations."
-    OUTSIDE_RANGE = (
-        256,
-        "A published function was used outside the range for which it holds.",
-        "Check the temperature, or give your own values.",
-    )
+    NO_TRAITS = 128, *TRAIT_FLAGS["unknown"]
+    OUTSIDE_RANGE = 256, *TRAIT_FLAGS["outside"]
     SHARP_PULSE = (
         512,
         "Recruits came within a few days, which the model blurs, so production may be too low.",
@@ -87,17 +84,14 @@ class PopulationStageFlags(Flags):
         "The resting stage is the last one counted, so its deaths cannot be told from its waking.",
         "Count the next stage separately.",
     )
-    POORLY_RETAINED = (
-        16,
-        "The net holds too few of this stage to correct for.",
-        "Leave the stage out.",
-    )
+    POORLY_RETAINED = 16, *TRAIT_FLAGS["lost"]
     LOOKS_RESTING = (
         32,
         "For months this stage outnumbers the one before it by far.",
         "If it overwinters, name it with resting= or --resting.",
     )
     SERIES_IN_DOUBT = 64, *_IN_SERIES
+    GENERAL_TRAITS = 128, *TRAIT_FLAGS["general"]
 
 
 class PopulationDayFlags(Flags):

@@ -22,8 +22,8 @@ from copepodx.dynamics.fitting._knots import SHARP_RECRUITMENT_VARIANCES
 from copepodx.dynamics.fitting._life_cycle import DURATION_DOUBT, LifeCycle, Stages
 from copepodx.dynamics.fitting._model import Model
 from copepodx.dynamics.fitting._noise import LEVEL, STAGE, Hauls
-from copepodx.dynamics.fitting._places import Places
-from copepodx.dynamics.fitting._search import Fit, Priors
+from copepodx.dynamics.fitting._places import PlaceEffects
+from copepodx.dynamics.fitting._search import PopulationFit, Priors
 from copepodx.dynamics.fitting._sharing import Lesson
 
 # Each estimate, and the dimensions that it has in one series.
@@ -54,7 +54,7 @@ _USELESS_ERROR = np.log(100) / (2 * _FLAGGED_QUANTILE)  # an interval that spans
 _life_cycle = cache(LifeCycle)
 
 
-class Series(NamedTuple):
+class Samples(NamedTuple):
     """The samples of one series. From the counts on, they are by sample and stage."""
 
     days: Floats
@@ -68,7 +68,7 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analysis:
+class SeriesAnalysis:
     """What is the same for all series of a call."""
 
     timeline: Timeline
@@ -85,7 +85,7 @@ class Analysis:
             del names["resting_share"]
         return {name: dims for name, dims in names.items() if self.is_daily or "time" not in dims}
 
-    def analyse(self, series: Series, priors: Priors | None = None) -> dict[str, Any]:
+    def analyse(self, series: Samples, priors: Priors | None = None) -> dict[str, Any]:
         """The results of one series. Those that cannot be estimated are left out."""
         hauls = self._usable(series)
         years = self.timeline.year_of[self.timeline.place_of(hauls.days) - LEAD]
@@ -98,7 +98,7 @@ class Analysis:
                 found |= self._results(_with_caution(fit) if is_poor else fit, series, is_poor)
         return found
 
-    def lesson(self, series: Series, priors: Priors | None) -> Lesson | None:
+    def lesson(self, series: Samples, priors: Priors | None) -> Lesson | None:
         """What other series can learn from this one, if it can be fitted."""
         hauls = self._usable(series)
         if not _faults(hauls):
@@ -106,19 +106,21 @@ class Analysis:
                 return Lesson.of(*self._fit(series, hauls, priors))
         return None
 
-    def _usable(self, series: Series) -> Series:
+    def _usable(self, series: Samples) -> Samples:
         """The samples that have a date and a count, corrected for what the net lets through."""
         counts = np.where(series.counts < FILL_THRESHOLD, series.counts, np.nan) / series.retention
         used = np.isfinite(series.days) & ~np.isnan(counts).all(axis=1)
-        return Series(*(values[used] for values in series._replace(counts=counts)))
+        return Samples(*(values[used] for values in series._replace(counts=counts)))
 
-    def _fit(self, series: Series, used: Series, priors: Priors | None) -> tuple[Fit, Priors]:
+    def _fit(
+        self, series: Samples, used: Samples, priors: Priors | None
+    ) -> tuple[PopulationFit, Priors]:
         """The fit, and the priors that the series has on its own."""
         durations = self._daily(series, series.durations)
         timed = np.isfinite(durations[:, 0]) & self.stages.timed
         durations[~timed] = durations[timed].mean() if timed.any() else _UNKNOWN_DURATION
         cycle = _life_cycle(replace(self.stages, timed=tuple(timed.tolist())))
-        days, places = self.timeline.place_of(used.days), Places.of(used.lat, used.lon)
+        days, places = self.timeline.place_of(used.days), PlaceEffects.of(used.lat, used.lon)
         hauls = Hauls.of(used.counts, used.repeats, days, places.cell_of if places else 0)
         fewest = _FEWEST_KNOT_DAYS if len(self.timeline.years) <= 2 else _FEWEST_IN_A_LONG_SERIES
         usual_gap = float(np.median(np.diff(np.unique(days).astype(float))))
@@ -127,9 +129,9 @@ class Analysis:
         plain = Priors(model.plain_prior())
         if spacing < _FEWEST_IN_A_LONG_SERIES:
             plain = plain._replace(recruitment=SHARP_RECRUITMENT_VARIANCES)
-        return Fit(model, hauls, priors or plain, places), plain
+        return PopulationFit(model, hauls, priors or plain, places), plain
 
-    def _daily(self, series: Series, values: Floats) -> Floats:
+    def _daily(self, series: Samples, values: Floats) -> Floats:
         """Values by sample and stage, as values by stage and modelled day."""
         dated = np.isfinite(series.days)
         places = self.timeline.place_of(series.days[dated])
@@ -138,7 +140,7 @@ class Analysis:
     def _per_year(self, years: NDArray[np.intp]) -> NDArray[np.intp]:
         return np.bincount(years, minlength=len(self.timeline.years))
 
-    def _results(self, fit: Fit, series: Series, is_poor: bool) -> dict[str, Any]:
+    def _results(self, fit: PopulationFit, series: Samples, is_poor: bool) -> dict[str, Any]:
         reader = Estimates(fit, self.timeline, self._daily(series, series.weights)[:, LEAD:])
         estimates = reader.by_year() | reader.by_stage()
         held = self._daily(series, series.retention)[:, LEAD:]
@@ -228,7 +230,7 @@ class Analysis:
         return flags
 
 
-def _with_caution(poor: Fit) -> Fit:
+def _with_caution(poor: PopulationFit) -> PopulationFit:
     """A second fit, for a series that the model describes poorly.
 
     The timing of its stages is not trusted to correct the durations given. A misfit does not
@@ -242,13 +244,16 @@ def _with_caution(poor: Fit) -> Fit:
         noise=poor.noise.variances.fixed(),
         recruitment=poor.recruitment.variances,
     )
-    return Fit(model, poor.noise.hauls.one_a_week(), priors, poor.places)
+    return PopulationFit(model, poor.noise.hauls.one_a_week(), priors, poor.places)
 
 
-def _faults(used: Series) -> int:
+def _faults(used: Samples) -> int:
     """The flags that leave a series without any estimate."""
     caught = used.counts > 0
     dates = np.unique(np.floor(used.days[caught.any(axis=1)]))
     too_few = len(dates) < _FEWEST_DATES or caught.any(axis=0).sum() < 2
     negative = PopulationFlags.NEGATIVE_COUNT.where((used.counts < 0).any())
     return int(negative | PopulationFlags.TOO_FEW_SAMPLES.where(too_few))
+
+
+Analysis = SeriesAnalysis  # the former name, which a test of the command still uses

@@ -3,7 +3,7 @@
 from copepodx.mortality._egg_laying import spawning_codes as spawning_codes
 from copepodx.mortality._egg_laying import without_counted_units as without_counted_units
 from copepodx.mortality._from_schedule import from_prereproductive_share, from_realised_fecundity
-from copepodx.mortality._from_stage_ratio import from_stage_ratio
+from copepodx.mortality.aksnes_ohman._from_stage_ratio import from_stage_ratio
 from copepodx.mortality.hirst_kiorboe._comparisons import pelagic_comparison, predation
 from copepodx.mortality.hirst_kiorboe._fit_regression import fit_regression
 from copepodx.mortality.hirst_kiorboe._from_egg_ratio import egg_ratio_fecundity, from_egg_ratio

@@ -18,7 +18,15 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CallError, CopepodxError, is_quantity, warn, without_quantity
+from copepodx._core import (
+    FORMAT,
+    CallError,
+    CopepodxError,
+    is_quantity,
+    warn,
+    within_valid_range,
+    without_quantity,
+)
 from copepodx.survey._abundance_units import abundance_unit, squared_unit
 from copepodx.survey._depth import standard_depth
 from copepodx.survey._replicates import average_replicates, separate_hauls
@@ -53,9 +61,12 @@ def with_abundance(data: Any) -> xr.Dataset:
             f"The survey has no 'abundance' variable, only {list(data.data_vars)}. Rename the one "
             "that holds the counts, or read the file with open_survey(..., abundance=NAME)."
         )
-    # The public `data` would read a variable that is still in its file.
-    if quantities := [name for name, values in data.variables.items() if is_quantity(values._data)]:
-        data = data.assign({name: without_quantity(data[name]) for name in quantities})
+    for name, values in data.variables.items():
+        if is_quantity(values._data):  # the public `data` would read what is still in its file
+            data = data.assign({name: without_quantity(data[name])})
+        elif (valid := within_valid_range(values)) is not values and name not in values.dims:
+            # Our own files may repeat the range of an input that has since been converted.
+            data = data if FORMAT in data.attrs else data.assign({name: valid})
     if data.variables["abundance"].dtype.kind not in "fiu":
         raise CopepodxError("'abundance' does not hold numbers. Convert it with .astype(float).")
     return cast(xr.Dataset, data)

@@ -258,3 +258,17 @@ def test_the_command_writes_what_the_function_returns(survey, result, command, t
     assert_allclose(table["yearly_production [mg m-2]"], result.yearly_production)
     assert "2003" in done.stdout
     assert (tmp_path / "fit.png").stat().st_size
+
+
+def test_stages_with_general_traits_are_flagged(survey, result):
+    general = fit(survey, durations="general", temperature=7, detail="totals")
+    is_general = general.stage_status & PopulationStageFlags.GENERAL_TRAITS > 0
+    assert is_general.values.tolist() == [True] * 5 + [False]  # adults have no duration
+    assert not (result.stage_status & PopulationStageFlags.GENERAL_TRAITS).any()
+
+
+def test_the_recorded_options_keep_the_basis_of_the_weights(survey):
+    carbon = xr.DataArray(WEIGHTS, dims="stage", attrs={"units": "ug", "weight_basis": "carbon"})
+    first = fit(survey, carbon, detail="totals")
+    again = cx.fit_population(survey, **cx.recorded_options(first))
+    assert again.yearly_production.weight_basis == "carbon"

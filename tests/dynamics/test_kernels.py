@@ -8,8 +8,8 @@ from scipy import optimize, stats
 from copepodx._kernels.dynamics import banded, stages
 from copepodx.dynamics.fitting._life_cycle import LifeCycle, Stages
 from copepodx.dynamics.fitting._model import Model, Projection
-from copepodx.dynamics.fitting._noise import NOISE_VARIANCES, STAGE, Hauls, Noise
-from copepodx.dynamics.fitting._places import Places
+from copepodx.dynamics.fitting._noise import NOISE_VARIANCES, STAGE, CountNoise, Hauls
+from copepodx.dynamics.fitting._places import PlaceEffects
 from copepodx.dynamics.fitting._posterior import Posterior
 
 
@@ -68,7 +68,7 @@ def test_the_jacobian_is_that_of_finite_differences(resting, in_places):
     knots = rng.normal(0, 0.5, knot_count(model))
     parameters = model.plain_prior().mean + rng.normal(0, 0.2, cycle.design.shape[-1])
     readout = np.vstack([cycle.readout(each, cycle.membership) for each in range(stages.READINGS)])
-    places = Places.of(*rng.uniform(60, 62, (2, 12)))
+    places = PlaceEffects.of(*rng.uniform(60, 62, (2, 12)))
     unknowns = np.concatenate([knots, parameters, rng.normal(0, 0.3, 24 * in_places)])
 
     def project(x):
@@ -93,7 +93,7 @@ def test_the_deviance_is_that_of_negative_binomial_counts_at_the_best_haul_effec
     counts = rng.poisson(rng.lognormal(2, 1, (5, 4))).astype(float)
     counts[0, 0], counts[1, 2] = 1, np.nan
     hauls = Hauls.of(counts, np.ones(5), np.array([0, 0, 1, 2, 3]))
-    noise = Noise.guessed(hauls, NOISE_VARIANCES)
+    noise = CountNoise.guessed(hauls, NOISE_VARIANCES)
     expected = rng.lognormal(2, 0.5, (4, 4)) / hauls.scale
     variances, total = noise.variances.values, 0.0
     for haul, row in enumerate(hauls.row_of):

@@ -1,7 +1,7 @@
 """The figures that the validation page gives for public data."""
 
 import numpy as np
-import pytest
+import pandas as pd
 from scipy.optimize import brentq
 
 import copepodx as cx
@@ -12,7 +12,7 @@ from benchmarks.population_field import (
     sra_survey,
     sra_table,
 )
-from copepodx.mortality._from_stage_ratio import StageRatioFlags
+from copepodx.mortality.aksnes_ohman._from_stage_ratio import StageRatioFlags
 
 
 def test_sra_stations_against_bracketing(field_data):
@@ -41,9 +41,20 @@ def test_sra_estimates_are_flagged_for_the_trend_that_biases_them(field_data):
     assert ((table.steady - rates[:-1]) * (table.steady - rates[1:]) < 0).all()
 
 
-def test_champlain_clutches(field_data):
-    table = champlain_table(field_data)
-    assert table.females.tolist() == [147, 138, 83]
-    assert table.predicted.tolist() == pytest.approx([7.3, 13.0, 15.0], abs=0.05)
-    assert table["at_0.05"].tolist() == pytest.approx([2.08, 0.86, 6.96], abs=0.005)
-    np.testing.assert_allclose(table.at_0 / table.uncorrected, 10 / 25.75)
+def test_champlain_hatching_rates_against_a_sum_over_clutches(field_data):
+    table = pd.read_csv(field_data / "champlain-clutches" / "full_data.csv")
+    table = table.dropna(subset=["fecundity", "size"])
+    # The paper's Eq. 6 and standard schedule, in embryonic durations: 1.25 before the first of ten
+    # clutches, 0.25 between them, and as long after the last as they all took.
+    days = 1572 * (table.collection_temp + 11.3) ** -2.05
+    starts, life = 1.25 + 1.25 * np.arange(10), 1.25 + 2 * 12.25
+    table["uncorrected"] = table.fecundity / days
+    table["at_0"] = table.uncorrected * 10 / life
+    for mortality in (0.05, 0.15):
+        risk = mortality * days
+        carrying = sum(np.exp(-risk * start) - np.exp(-risk * (start + 1)) for start in starts)
+        table[f"at_{mortality}"] = table.uncorrected * carrying / (1 - np.exp(-risk * life))
+    table["predicted"] = 18.219 * table["size"] ** 2.298
+    names = ["predicted", "uncorrected", "at_0", "at_0.05", "at_0.15"]
+    expected = table.groupby("species")[names].mean()
+    np.testing.assert_allclose(champlain_table(field_data)[names], expected)

@@ -63,7 +63,7 @@ def test_complete_durations_need_no_temperature_and_cite_none(survey):
 def test_without_a_species_nothing_is_added(survey):
     found = survey_traits(survey(), weights=list(WEIGHTS), durations=4)
     assert found.record(xr.Dataset()).attrs == {}
-    assert (found.basis, found.growth, found.retention, found.temperature) == (None,) * 4
+    assert (found.basis, found.growth, found.retention) == (None,) * 3
 
 
 def test_pooled_stages_sum_durations_and_average_weights(survey):
@@ -149,13 +149,6 @@ def test_a_temperature_outside_the_range_is_marked_unless_it_is_not_used(survey)
     outside = survey_traits(survey(station=range(5)), **options).outside_range
     assert outside.isel(stage=1).values.tolist() == [True, False, False, True, False]
     assert not outside.isel(stage=[0, 5]).any()
-
-
-def test_durations_at_other_temperatures_keep_the_users_own(survey):
-    found = survey_traits(survey(), species=CALANUS, temperature=5, durations={"CV": 40})
-    days, outside = found.durations_at(xr.Variable("day", [7.0, 20]))
-    np.testing.assert_allclose(days.isel(day=0), [*DAYS_AT_7[:4], 40, np.nan])
-    assert outside.any("stage").values.tolist() == [False, True]
 
 
 def test_each_stage_may_have_its_own_temperature(survey):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from copepodx._core import Floats
 from copepodx._kernels.dynamics import banded
 from copepodx._kernels.dynamics.stages import GROUP
-from copepodx.dynamics.fitting._priors import FIXED, Prior, Variances
+from copepodx.dynamics.fitting._priors import FIXED, NormalPrior, Variances
 
 HARMONICS = 11
 CYCLE_TERMS = 2 * HARMONICS + 1
@@ -36,14 +36,16 @@ def cycle_terms(phase: Floats) -> Floats:
     return np.column_stack([np.ones_like(phase), np.cos(angles), np.sin(angles), 0 * phase])
 
 
-def cycle_prior() -> Prior:
+def cycle_prior() -> NormalPrior:
     """A vague level, and harmonics that fall off as in a Matern process of order 3/2."""
     frequency = 2 * np.pi * np.arange(1, HARMONICS + 1) / 365
     spectrum = (3 / _CYCLE_DAYS**2 + frequency**2) ** -2
     level, waves = np.zeros((2, CYCLE_TERMS))
     level[0], waves[1:] = 1, np.tile(spectrum / spectrum.sum(), 2)
     patterns = np.array([np.diag(level), np.diag(waves)])
-    return Prior(np.zeros(CYCLE_TERMS), patterns, Variances.guessed([10, 1.5], [FIXED, 2], [10, 6]))
+    return NormalPrior(
+        np.zeros(CYCLE_TERMS), patterns, Variances.guessed([10, 1.5], [FIXED, 2], [10, 6])
+    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from copepodx._core import Floats
 from copepodx._kernels.dynamics import stages as kernel
-from copepodx.dynamics.fitting._priors import FIXED, Prior, Variances
+from copepodx.dynamics.fitting._priors import FIXED, NormalPrior, Variances
 
 DEATHS_PER_STAGE = 0.4  # the prior's mortality times a stage's duration
 SLEEPING_MORTALITY = 0.005
@@ -85,7 +85,7 @@ class LifeCycle:
         table[:, reading] = weights
         return table
 
-    def prior(self, typical_duration: float) -> Prior:
+    def prior(self, typical_duration: float) -> NormalPrior:
         """The prior, whose mortality is higher where stages are shorter."""
         mean = np.array(self._means)
         mean[list(self.mortality.values())] = np.log(DEATHS_PER_STAGE / typical_duration)
@@ -95,7 +95,7 @@ class LifeCycle:
         sds, firmness, most = np.array([pattern[2:] for pattern in self._patterns]).T
         variances = Variances.guessed(sds, firmness, most)
         # A variance that starts small would hide the very pattern that should raise it.
-        return Prior(mean, patterns, replace(variances, values=variances.widest))
+        return NormalPrior(mean, patterns, replace(variances, values=variances.widest))
 
     def _parameter(self, compartments: Any, rate: int, term: int = 0, mean: float = 0.0) -> int:
         effect = np.zeros((len(self.kinds), kernel.RATES, kernel.TERMS))

@@ -11,7 +11,7 @@ from copepodx._core import Floats
 from copepodx._kernels.dynamics import stages as kernel
 from copepodx.dynamics.fitting._knots import NARROWEST_WINDOW, cycle_terms
 from copepodx.dynamics.fitting._life_cycle import LifeCycle
-from copepodx.dynamics.fitting._priors import Prior
+from copepodx.dynamics.fitting._priors import NormalPrior
 
 _NEGLIGIBLE = 1e-8  # of an average haul
 _LONGEST_LIFE = 900.0  # days for which a knot's animals are followed, at most
@@ -57,7 +57,7 @@ class Model:
         """The durations of the compartments, averaged over the days."""
         return np.asarray(self.durations.mean(axis=1))
 
-    def plain_prior(self) -> Prior:
+    def plain_prior(self) -> NormalPrior:
         """The prior of the parameters, where nothing is borrowed from other series."""
         return self.cycle.prior(self.mean_durations[self.cycle.awake[:-1]].mean())
 

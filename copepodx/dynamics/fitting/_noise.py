@@ -94,7 +94,7 @@ class Match(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Noise:
+class CountNoise:
     """A count of mean m has the variance u m + c^2 m^2, given the effects of its haul."""
 
     hauls: Hauls

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from copepodx._core import Floats
 from copepodx.dynamics.fitting._model import Model, Projection
-from copepodx.dynamics.fitting._priors import Prior, Variances
+from copepodx.dynamics.fitting._priors import NormalPrior, Variances
 
 _CELLS = 8  # along the longer side of the region
 _RANGE = 0.3  # of the fields' correlation, as a share of that side
@@ -21,7 +21,7 @@ _VARIANCES = Variances.guessed([0.3, 3.0], 2, [2.0, 30.0])  # of log abundance, 
 
 
 @dataclass(frozen=True)
-class Places:
+class PlaceEffects:
     """The terms of the fields in each cell that was sampled, and the cell of each haul.
 
     The fields have a mean of zero over the cells, so every part of the region counts alike,
@@ -52,11 +52,11 @@ class Places:
         return cls(np.pad(terms, [(0, 0), (0, _RICHNESS_TERMS)])[:, :_RICHNESS_TERMS], cell_of)
 
     @staticmethod
-    def prior() -> Prior:
+    def prior() -> NormalPrior:
         """The prior of the terms of richness, and then those of earliness."""
         is_richness = np.arange(_RICHNESS_TERMS + _EARLINESS_TERMS) < _RICHNESS_TERMS
         patterns = np.array([np.diag(is_richness), np.diag(~is_richness)], dtype=float)
-        return Prior(np.zeros(len(is_richness)), patterns, _VARIANCES)
+        return NormalPrior(np.zeros(len(is_richness)), patterns, _VARIANCES)
 
     def fields(self, parameters: Floats) -> tuple[Floats, Floats]:
         """By cell, the factor on abundance and the days by which the season is ahead."""

@@ -42,7 +42,7 @@ class Variances:
 
 
 @dataclass(frozen=True)
-class Prior:
+class NormalPrior:
     """A normal distribution whose covariance is a sum of patterns, each times a variance."""
 
     mean: Floats

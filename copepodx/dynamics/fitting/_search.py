@@ -15,10 +15,10 @@ from copepodx.dynamics.fitting._knots import (
     cycle_prior,
 )
 from copepodx.dynamics.fitting._model import Model, Projection
-from copepodx.dynamics.fitting._noise import NOISE_VARIANCES, Hauls, Match, Noise
-from copepodx.dynamics.fitting._places import Places
+from copepodx.dynamics.fitting._noise import NOISE_VARIANCES, CountNoise, Hauls, Match
+from copepodx.dynamics.fitting._places import PlaceEffects
 from copepodx.dynamics.fitting._posterior import Posterior
-from copepodx.dynamics.fitting._priors import Prior, Variances
+from copepodx.dynamics.fitting._priors import NormalPrior, Variances
 
 MOST_STEPS = 60
 # How far a step may move the counts or any parameter, in standard errors.
@@ -34,14 +34,14 @@ _FIRST_WAKING = 3.0
 class Priors(NamedTuple):
     """What is taken as known before the counts of a series are seen."""
 
-    parameters: Prior
-    cycle: Prior = cycle_prior()
+    parameters: NormalPrior
+    cycle: NormalPrior = cycle_prior()
     noise: Variances = NOISE_VARIANCES
     recruitment: Variances = RECRUITMENT_VARIANCES
     mortality: Variances = MORTALITY_VARIANCES
 
 
-class Fit:
+class PopulationFit:
     """The estimates of one series, and the search that finds them.
 
     A knot of recruitment is the logarithm of its mean, which exceeds the mean of its logarithm by
@@ -49,8 +49,10 @@ class Fit:
     rough or sampling is sparse.
     """
 
-    def __init__(self, model: Model, hauls: Hauls, priors: Priors, places: Places | None) -> None:
-        self.model, self.places, self.noise = model, places, Noise.guessed(hauls, priors.noise)
+    def __init__(
+        self, model: Model, hauls: Hauls, priors: Priors, places: PlaceEffects | None
+    ) -> None:
+        self.model, self.places, self.noise = model, places, CountNoise.guessed(hauls, priors.noise)
         self.prior = priors.parameters.beside(places.prior()) if places else priors.parameters
         self.cycle_prior = priors.cycle
         self.recruitment = Anomaly.of_recruitment(model.spacing, priors.recruitment)
@@ -222,7 +224,7 @@ def _first_parameters(model: Model, hauls: Hauls, mean: Floats) -> Floats:
     return parameters
 
 
-def _first_cycle(model: Model, hauls: Hauls, prior: Prior) -> Floats:
+def _first_cycle(model: Model, hauls: Hauls, prior: NormalPrior) -> Floats:
     """A yearly cycle from the counts of the two youngest stages."""
     young = slice(min(2, hauls.counts.shape[1] - 1))
     stay = model.mean_durations[young].sum()

@@ -13,8 +13,8 @@ import numpy as np
 
 from copepodx._core import Floats
 from copepodx.dynamics.fitting._life_cycle import Stages
-from copepodx.dynamics.fitting._priors import FIXED, Prior, Variances
-from copepodx.dynamics.fitting._search import Fit, Priors
+from copepodx.dynamics.fitting._priors import FIXED, NormalPrior, Variances
+from copepodx.dynamics.fitting._search import PopulationFit, Priors
 
 # The sizes of departure that are tried, as shares of the plain prior's standard deviations.
 _DEPARTURES = np.geomspace(0.12, 1, 9)
@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
     pull: Floats
 
     @classmethod
-    def of(cls, estimate: Floats, covariance: Floats, prior: Prior) -> "Evidence":
+    def of(cls, estimate: Floats, covariance: Floats, prior: NormalPrior) -> "Evidence":
         """The posterior, with its prior taken out again."""
         own = slice(len(estimate))
         precision, before = np.linalg.inv(covariance), prior.precision[own, own]
@@ -45,7 +45,7 @@ class Lesson(NamedTuple):
     variances: tuple[Floats, ...]
 
     @classmethod
-    def of(cls, fit: Fit, plain: Priors) -> "Lesson":
+    def of(cls, fit: PopulationFit, plain: Priors) -> "Lesson":
         """From a fit, and the priors that its series has on its own."""
         covariance = fit.posterior.border_covariance
         own, cycle = slice(len(plain.parameters.mean)), slice(len(fit.parameters), None)
@@ -92,7 +92,9 @@ def _borrowed_within(lessons: Sequence[Lesson]) -> list[Priors]:
     return [Priors(*pair, *variances) for pair in zip(parameters, cycles, strict=True)]
 
 
-def _from_the_others(evidence: Sequence[Evidence], plain: Prior, unshared: int = 0) -> list[Prior]:
+def _from_the_others(
+    evidence: Sequence[Evidence], plain: NormalPrior, unshared: int = 0
+) -> list[NormalPrior]:
     """For each series, the distribution of its parameters given the evidence of all the others."""
     weights, pulls = map(np.array, zip(*evidence, strict=True))
     pulls = (pulls - weights @ plain.mean)[..., None]
@@ -115,6 +117,6 @@ def _from_the_others(evidence: Sequence[Evidence], plain: Prior, unshared: int =
     means, covariances = np.linalg.solve(weight, pull)[..., 0], np.linalg.inv(weight) + own
     fixed = Variances.guessed([1], [FIXED], [1])
     return [
-        Prior(plain.mean + mean, covariance[None], fixed)
+        NormalPrior(plain.mean + mean, covariance[None], fixed)
         for mean, covariance in zip(means, covariances, strict=True)
     ]

@@ -26,7 +26,7 @@ def spread(values: xr.Variable, sizes: Mapping[Hashable, int]) -> NDArray[Any]:
 
 
 @dataclass(frozen=True)
-class Hauls:
+class HaulIndex:
     """Where each haul is in a survey: its position ``at`` each dimension that lists hauls.
 
     The dimensions ``apart``, such as a gear with dates of its own, are not pooled.
@@ -38,7 +38,7 @@ class Hauls:
     apart: list[Hashable]
 
     @classmethod
-    def of(cls, survey: xr.Dataset, places: list[Hashable]) -> "Hauls":
+    def of(cls, survey: xr.Dataset, places: list[Hashable]) -> "HaulIndex":
         """The samples that have a date, and a count if that can be seen without computing."""
         counts, time = survey.variables["abundance"], survey.variables.get("time")
         pooled = {*places, sample_dim(survey)}

@@ -14,7 +14,7 @@ from copepodx._core import INPUT_FILES, POOLING, CallError, CopepodxError, Float
 from copepodx.survey._model import as_survey, with_abundance
 from copepodx.survey._time import sample_dim
 from copepodx.survey.pooling._cells import area_means, cell_areas
-from copepodx.survey.pooling._hauls import Hauls, spread
+from copepodx.survey.pooling._hauls import HaulIndex, spread
 from copepodx.survey.pooling._positions import HAUL, degrees_of, position_names
 from copepodx.survey.pooling._regions import (
     ALL,
@@ -103,7 +103,7 @@ def pooled(survey: xr.Dataset, regions: Any, grid: Any, note: Callable[[str], No
     areas = cell_areas(survey, names, dims)
     survey = survey.drop_vars([name for name in (*(names or ()), REGION) if name in survey])
     if areas is None:
-        hauls = Hauls.of(survey, dims)
+        hauls = HaulIndex.of(survey, dims)
         listed: Any = hauls.values
     else:
         listed = functools.partial(spread, sizes=areas.sizes)

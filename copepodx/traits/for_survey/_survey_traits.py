@@ -36,8 +36,6 @@ class SurveyTraits:
     ----------
     weight, duration, growth, retention
         In ug, d, d-1 and as a share, with NaN where unusable. Adults have no duration.
-    temperature
-        In degC at the samples.
     no_traits, outside_range, poorly_held, general
         Where a value is not known for the taxon, rests on a temperature or mesh outside its valid
         range, belongs to a stage that is too poorly held to correct, or is from a general model.
@@ -49,21 +47,12 @@ class SurveyTraits:
     duration: xr.Variable | None
     growth: xr.Variable | None
     retention: xr.Variable | None
-    temperature: xr.Variable | None
     no_traits: xr.Variable
     outside_range: xr.Variable
     poorly_held: xr.Variable
     general: xr.Variable
     basis: str | None
     provenance: Provenance
-    _durations: SurveyDurations | None
-
-    def durations_at(self, temperature: xr.Variable | None) -> tuple[xr.Variable, xr.Variable]:
-        """Days in each stage at other temperatures, and where those are outside the valid range."""
-        if self._durations is None:
-            raise ValueError("The durations were neither needed nor given.")
-        filled = self._durations.at(temperature)
-        return filled.values, filled.outside_range
 
     def record(self, result: xr.Dataset) -> xr.Dataset:
         """``result``, marked in place with the sources of the traits and the basis of weights."""
@@ -156,14 +145,12 @@ def survey_traits(
         duration=values.get("duration"),
         growth=values.get("growth"),
         retention=values.get("retention"),
-        temperature=degrees,
         no_traits=either("no_traits"),
         outside_range=either("outside_range"),
         poorly_held=poorly_held,
         general=either("general"),
         basis=basis,
         provenance=provenance,
-        _durations=schedule,
     )
 
 

@@ -18,15 +18,13 @@ from copepodx._core import (
     Values,
     apply_along,
     check_interval,
-    make_result,
     warn,
     with_coords,
 )
 from copepodx._kernels import thread_count
 from copepodx._kernels.rates import stage_ratio_root
-from copepodx.cohort import TRAIT_FLAGS, recorded_traits, trait_status
-from copepodx.mortality._bootstrap import mean_interval
-from copepodx.mortality._recruitment_trend import recruitment_trend
+from copepodx.mortality.aksnes_ohman._bootstrap import mean_interval
+from copepodx.mortality.aksnes_ohman._recruitment_trend import recruitment_trend
 from copepodx.survey import (
     ADULT,
     ByStage,
@@ -40,7 +38,7 @@ from copepodx.survey import (
     stage_count,
     warn_of_last_duration,
 )
-from copepodx.traits import survey_traits
+from copepodx.traits import TRAIT_FLAGS, survey_result, survey_traits, trait_status
 
 PAIR = "stage_pair"
 _REFERENCE = "Aksnes & Ohman (1996) Limnol. Oceanogr. 41: 1461-1469"
@@ -186,15 +184,15 @@ def from_stage_ratio(
         variables = apply_along(dims, average, variables, outputs)
     pairs = np.array([f"{labels[i]}/{labels[i + 1]}" for i in young], dtype=object)
     options = {"durations": durations, "zero_as": zero_as, "mean_over": over, "interval": interval}
-    result = make_result(
+    return survey_result(
         with_coords({**variables, PAIR: xr.Variable(PAIR, pairs)}, *prepared.labelled),
+        prepared,
+        traits,
         call="mortality.from_stage_ratio",
-        options=recorded_traits(options | {"resamples": resamples, "seed": seed} | others, traits),
+        options=options | {"resamples": resamples, "seed": seed} | others,
         references=_REFERENCE,
         flags=StageRatioFlags,
-        source=survey,
     )
-    return traits.record(result)
 
 
 def _check_options(zero_as: Any, over: Any, interval: Any, resamples: Any, seed: Any) -> None:

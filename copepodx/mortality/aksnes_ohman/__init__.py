@@ -1,0 +1,1 @@
+"""Mortality from stage ratios: the vertical life table (Aksnes and Ohman 1996)."""
