@@ -116,7 +116,7 @@ def _announce(plan: ChunkPlan, is_table: bool, pool: Pool) -> None:
     if is_table and rows > MOST_ROWS:
         raise CallError(f"The table would have {rows:,} rows. Save as .nc instead.")
     final = result.nbytes * (_TEXT_BYTES_PER_BYTE if is_table else 1)
-    copied = sum(plan.data[n].nbytes for r in plan.readings if r.through_files for n in r.names)
+    copied = sum(v.nbytes for r in plan.readings if r.through_files for v in r.variables.values())
     needed = result.nbytes + max(copied, final)
     size = f"have {about} {rows:,} rows" if is_table else f"take {about} {size_text(final)}"
     pool.progress.note(

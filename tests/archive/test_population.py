@@ -28,7 +28,7 @@ def test_a_stopped_run_goes_on_from_sums_over_depth(path, monkeypatch, inflated)
     original, chunks = _tasks._gathered, []
 
     def stopping_once(work, reading, chunk):
-        assert reading.is_summed
+        assert "depth_covered" in reading.variables
         chunks.append(chunk)
         if len(chunks) == 4:
             raise KeyboardInterrupt

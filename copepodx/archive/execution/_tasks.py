@@ -5,9 +5,7 @@ those values that they can see.
 """
 
 import gc
-import math
 from collections.abc import Hashable
-from typing import Any
 
 import dask.array
 import numpy as np
@@ -20,19 +18,15 @@ from copepodx.archive.planning._plan import ChunkPlan, Reading
 from copepodx.io.chunks import Chunk, index, made_lazy, overlaps, shape_of
 from copepodx.survey import COVERED
 
-_CACHE_LINE = 64
-
 
 def copy_input(plan: ChunkPlan, task: tuple[Reading, Chunk]) -> None:
     """Read a chunk of the input into a temporary file."""
     _check_shared(plan)
     reading, chunk = task
-    own = {name: plan.data.variables[name] for name in reading.names}
-    arrays = {name: np.empty(shape_of(index(v.sizes, chunk)), v.dtype) for name, v in own.items()}
-    plan.declared.source.read_into(arrays, reading.inputs, reading.is_summed, chunk)
+    arrays = plan.declared.source.read(reading.variables, chunk)
     if COVERED in arrays:
         # All stages come from one haul, so one stage's metres can usually stand for them all.
-        first = arrays[COVERED].take([0], own[COVERED].dims.index("stage"))
+        first = arrays[COVERED].take([0], reading.variables[COVERED].dims.index("stage"))
         arrays[COVERED] = first if (arrays[COVERED] == first).all() else arrays[COVERED]
     write_arrays(plan.file(chunk, reading), arrays)
 
@@ -40,11 +34,11 @@ def copy_input(plan: ChunkPlan, task: tuple[Reading, Chunk]) -> None:
 def estimate(plan: ChunkPlan, chunk: Chunk) -> None:
     """Estimate a chunk of series, and write their result to a temporary file."""
     _check_shared(plan)
-    data = plan.data.drop_vars(lazy_names(plan.data)).isel(chunk, missing_dims="ignore")
+    lazy = {name: v for reading in plan.readings for name, v in reading.variables.items()}
+    data = plan.data.drop_vars(lazy).isel(chunk, missing_dims="ignore")
     for reading in plan.readings:
         for name, values in _gathered(plan, reading, chunk).items():
-            variable = plan.data.variables[name]
-            data[name] = xr.Variable(variable.dims, values, variable.attrs)
+            data[name] = xr.Variable(lazy[name].dims, values, lazy[name].attrs)
     is_dated = plan.declared.source.is_survey and "time" in plan.data.variables
     dated = plan.data.variables["time"].dims if is_dated else ()
     own = {dim: chunk[dim] for dim in dated if dim in chunk and len(plan.edges[dim]) > 2}
@@ -77,28 +71,15 @@ def _among_all(data: xr.Dataset, whole: xr.Dataset, chunk: Chunk) -> xr.Dataset:
 
 def _gathered(plan: ChunkPlan, reading: Reading, chunk: Chunk) -> Arrays:
     """The arrays of a reading for a chunk of series, from its temporary files or the input."""
-    variables = plan.data.variables
-    arrays = {name: _padded(variables[name], chunk) for name in reading.names}
+    if not reading.through_files:
+        return plan.declared.source.read(reading.variables, chunk)
+    variables = reading.variables
+    arrays = {n: np.empty(shape_of(index(v.sizes, chunk)), v.dtype) for n, v in variables.items()}
     for own, taken, placed in overlaps(reading.edges, chunk):
-        targets = {name: arrays[name][index(variables[name].sizes, placed)] for name in arrays}
-        if reading.through_files:
-            for name, values in mapped_arrays(plan.file(own, reading)).items():
-                targets[name][...] = values[index(variables[name].sizes, taken)]
-        else:
-            plan.declared.source.read_into(targets, reading.inputs, reading.is_summed, own)
+        for name, values in mapped_arrays(plan.file(own, reading)).items():
+            sizes = variables[name].sizes
+            arrays[name][index(sizes, placed)] = values[index(sizes, taken)]
     return arrays
-
-
-def _padded(variable: xr.Variable, chunk: Chunk) -> Any:
-    """An empty array for a chunk, whose dates lie an odd number of cache lines apart.
-
-    On a grid such as 512 wide, all dates of a series would otherwise share one place in the cache.
-    """
-    dims, shape = variable.dims, shape_of(index(variable.sizes, chunk))
-    lead = next((axis for axis in range(len(dims)) if set(dims[axis:]) <= set(chunk)), 0)
-    series, per_line = math.prod(shape[lead:]), _CACHE_LINE // variable.dtype.itemsize
-    length = (math.ceil(series / per_line) | 1) * per_line
-    return np.empty((*shape[:lead], length), variable.dtype)[..., :series].reshape(shape)
 
 
 def _as_declared(result: xr.Dataset, declared: xr.Dataset, chunk: Chunk) -> Arrays:

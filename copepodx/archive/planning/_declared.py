@@ -5,7 +5,7 @@ and labels of its result, and its dask graph shows which variables of the data i
 """
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import dask
@@ -41,7 +41,7 @@ def declare(source: LazyInput, recipe: Recipe) -> Declared:
     lazy = made_lazy(data) if source.is_survey or not lazy_names(data) else data
     with dask.config.set(scheduler="synchronous"):
         result = recipe.apply(lazy)
-        needed = {"abundance", *used_by(result, lazy)}
+        needed = {"abundance", *used_by(result.variables.values(), lazy)}
         unused = [name for name in lazy_names(data) if name not in needed]
         source, lazy = replace(source, data=data.drop_vars(unused)), lazy.drop_vars(unused)
         is_stored = source.is_survey and data["abundance"].chunks is not None
@@ -66,9 +66,9 @@ def lazy_names(data: xr.Dataset) -> list[Hashable]:
     return [name for name, variable in data.variables.items() if variable.chunks is not None]
 
 
-def used_by(result: xr.Dataset, data: xr.Dataset) -> list[Hashable]:
-    """The lazy variables of the data from which a lazy result is computed."""
-    layers = {layer for name in lazy_names(result) for layer in result[name].data.dask.layers}
+def used_by(variables: Iterable[xr.Variable], data: xr.Dataset) -> list[Hashable]:
+    """The lazy variables of the data from which some others are computed."""
+    layers = {layer for v in variables if v.chunks is not None for layer in v.data.dask.layers}
     return [name for name in lazy_names(data) if data[name].data.name in layers]
 
 

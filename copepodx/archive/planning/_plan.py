@@ -37,11 +37,9 @@ _COPIES_WHILE_READING = 5
 
 @dataclass(frozen=True)
 class Reading:
-    """How the variables ``names`` are made from the lazy ``inputs``, a chunk at a time."""
+    """Lazy variables that are read together, in chunks between the ``edges``."""
 
-    names: list[Hashable]
-    inputs: list[Hashable]
-    is_summed: bool
+    variables: dict[Hashable, xr.Variable]
     edges: Edges
     bytes_per_cell: float
     through_files: bool = False
@@ -65,24 +63,19 @@ class ChunkPlan:
 
     def file(self, chunk: Chunk, reading: Reading | None = None) -> Path:
         """The temporary file for a chunk of the result, or of a reading of the input."""
-        kind = "result" if reading is None else f"input-{tokenize(repr(reading.names))[:8]}"
+        kind = "result" if reading is None else f"input-{tokenize(repr([*reading.variables]))[:8]}"
         return self.folder / "-".join([kind, *(f"{s.start}_{s.stop}" for s in chunk.values())])
 
 
 def make_plan(declared: Declared, pool: Pool, folder: Path) -> ChunkPlan:
     """The plan, or an error that says how much memory would do."""
-    source, readings = declared.source.data, []
-    data = source
+    data = source = declared.source.data
+    readings = _readings(source, source)
     if declared.needs_only_depth_sums:
         summed = sum_over_depth(source)
-        kept = {source[name].data.name for name in lazy_names(source)}
-        sums = [name for name in lazy_names(summed) if summed[name].data.name not in kept]
-        reading = _reading(source, sums, used_by(summed[sums], source), is_summed=True)
-        if reading.memory <= pool.most:
-            data, readings = summed, [reading]
-    others = [name for name in lazy_names(data) if not any(name in r.names for r in readings)]
-    others.sort(key=lambda name: -data[name].size)
-    readings += [_reading(source, [name], [name], is_summed=False) for name in others]
+        of_sums = _readings(summed, source)
+        if all(reading.memory <= pool.most for reading in of_sums):
+            data, readings = summed, of_sums
 
     edges = anywhere(data.sizes, declared.batch_dims)
     cells = math.prod(data.sizes[dim] for dim in edges)
@@ -103,19 +96,19 @@ def make_plan(declared: Declared, pool: Pool, folder: Path) -> ChunkPlan:
     return ChunkPlan(declared, data, readings, edges, memory, folder)
 
 
-def _reading(
-    source: xr.Dataset, names: list[Hashable], inputs: list[Hashable], is_summed: bool
-) -> Reading:
-    """A reading with the edges that the dask chunks of its inputs have in common."""
-    variables = [source.variables[name] for name in inputs]
-    edges: Edges = {}
-    for variable in variables:
-        for dim, lengths in variable.chunksizes.items():
-            own = [0, *itertools.accumulate(lengths)]
-            if not (is_summed and dim == "depth"):
-                edges[dim] = sorted(set(own).intersection(edges.get(dim, own)))
-    cells = math.prod(source.sizes[dim] for dim in edges)
-    return Reading(names, inputs, is_summed, edges, sum(v.nbytes for v in variables) / cells)
+def _readings(data: xr.Dataset, source: xr.Dataset) -> list[Reading]:
+    """One for the variables that are made from the same ones of the source; the largest first."""
+    groups: dict[tuple[Hashable, ...], dict[Hashable, xr.Variable]] = {}
+    for name in sorted(lazy_names(data), key=lambda name: -data[name].size):
+        inputs = tuple(used_by([data.variables[name]], source))
+        groups.setdefault(inputs, {})[name] = data.variables[name]
+    readings = []
+    for inputs, variables in groups.items():
+        first = next(iter(variables.values()))
+        edges: Edges = {d: [0, *itertools.accumulate(n)] for d, n in first.chunksizes.items()}
+        size = sum(source[name].nbytes for name in inputs)
+        readings.append(Reading(variables, edges, size / first.size))
+    return readings
 
 
 def _fitted_to(edges: Edges, reading: Reading, pool: Pool) -> Reading:

@@ -14,7 +14,7 @@ from copepodx.io.chunks._edges import Slices, shape_of
 from copepodx.io.chunks._stored import Stored, chunk_table, inflated_chunks, unshuffled
 from copepodx.io.chunks._stored_array import StoredArray
 from copepodx.io.netcdf import CODING, masked_fills
-from copepodx.survey import sums_of_columns
+from copepodx.survey import SUMS, sums_of_columns
 
 # Smaller chunks stay in the cache anyway, and are summed faster together.
 FEWEST_CHUNK_VALUES = 65_536
@@ -23,19 +23,17 @@ _AXES_ON_EITHER_SIDE = 2
 _FILLS = ("_FillValue", "missing_value")
 
 
-def sum_stored_columns(
-    counts: StoredArray, wanted: Slices, depth: int, geometry: Floats, sums: list[Floats]
-) -> bool:
-    """Fill the four ``sums`` of `sums_of_columns` over the axis ``depth`` of the wanted counts.
+def stored_sums(counts: StoredArray, wanted: Slices, depth: int, geometry: Floats) -> list[Floats]:
+    """The four sums of `sums_of_columns` over the axis ``depth`` of the wanted counts.
 
-    Gives False if the chunks do not suit, or if a count is one that the reader refuses.
+    There are none if the chunks do not suit, or if a count is one that the reader refuses.
     """
     files, from_end = list(counts.by_file(wanted)), depth - len(wanted)
     is_joined_by_depth = len(counts.files) > 1 and counts.axis == depth
     if is_joined_by_depth or not all(_suits(stored, from_end) for stored, _, _ in files):
-        return False
+        return []
     # An axis of one depth lets the sums be indexed like the counts.
-    sums = [np.expand_dims(values, depth) for values in sums]
+    sums = np.empty((len(SUMS), *shape_of((*wanted[:depth], slice(0, 1), *wanted[depth + 1 :]))))
     for stored, own, among_files in files:
         (fill,) = _fills(stored)
         for chunk, taken, placed in inflated_chunks(stored, own):
@@ -52,10 +50,10 @@ def sum_stored_columns(
             if is_irregular:
                 found, is_irregular = sums_of_columns(masked_fills(columns), geometry, fill)
             if is_irregular:
-                return False
+                return []
             for target, values in zip(targets, found, strict=True):
                 target.squeeze(from_end)[...] = values
-    return True
+    return [values.squeeze(depth) for values in sums]
 
 
 def _suits(stored: Stored, depth: int) -> bool:

@@ -1,28 +1,18 @@
-from ._grid_axes import find_axis
-from ._grid_counts import check_counts
-from ._gridded import gridded_survey
-from ._join import combined, snapped
-from ._netcdf import check_format_version, is_zarr, open_netcdf, reading_netcdf
-from ._netcdf_table import is_ragged, main_dim, netcdf_table, table_dims
-from ._values import CODING, decoded, masked_fills, unpacked, without_fills
-
-__all__ = [
-    "CODING",
-    "check_counts",
-    "check_format_version",
-    "combined",
-    "decoded",
-    "find_axis",
-    "gridded_survey",
-    "is_ragged",
-    "is_zarr",
-    "main_dim",
-    "masked_fills",
-    "netcdf_table",
-    "open_netcdf",
-    "reading_netcdf",
-    "snapped",
-    "table_dims",
-    "unpacked",
-    "without_fills",
-]
+from ._grid_axes import find_axis as find_axis
+from ._grid_counts import check_counts as check_counts
+from ._gridded import gridded_survey as gridded_survey
+from ._join import combined as combined
+from ._join import snapped as snapped
+from ._netcdf import check_format_version as check_format_version
+from ._netcdf import is_zarr as is_zarr
+from ._netcdf import open_netcdf as open_netcdf
+from ._netcdf import reading_netcdf as reading_netcdf
+from ._netcdf_table import is_ragged as is_ragged
+from ._netcdf_table import main_dim as main_dim
+from ._netcdf_table import netcdf_table as netcdf_table
+from ._netcdf_table import table_dims as table_dims
+from ._values import CODING as CODING
+from ._values import decoded as decoded
+from ._values import masked_fills as masked_fills
+from ._values import unpacked as unpacked
+from ._values import without_fills as without_fills

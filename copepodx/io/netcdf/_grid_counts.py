@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from copepodx._core import CALL, CopepodxError
 from copepodx.io._hints import Hints
@@ -117,23 +118,23 @@ def _counts(
     return counts
 
 
-def check_counts(name: str, counts: xr.DataArray) -> None:
-    """Refuse a negative or infinite count."""
-    lowest, highest = (f.reduce(counts.values, axis=None, initial=0) for f in (np.fmin, np.fmax))
+def check_counts(what: str, counts: NDArray[Any], labels: Mapping[Any, Any]) -> None:
+    """Refuse a negative or infinite count, and say where it is by the labels of each dimension."""
+    lowest, highest = (f.reduce(counts, axis=None, initial=0) for f in (np.fmin, np.fmax))
     if lowest < 0 or np.isinf(highest):
-        bad = (counts.values < 0) | np.isinf(counts.values)
-        at = dict(zip(counts.dims, np.unravel_index(bad.argmax(), bad.shape), strict=True))
-        where = ", ".join(f"{dim} {counts.get_index(dim)[i]}" for dim, i in at.items())
+        at = np.unravel_index(((counts < 0) | np.isinf(counts)).argmax(), counts.shape)
+        where = ", ".join(f"{dim} {labels[dim][i]}" for dim, i in zip(labels, at, strict=True))
         raise CopepodxError(
-            f"{name}: {counts.name!r} is {counts[at].item():g} at {where}, which is no abundance. "
-            "Correct it, or declare it as the variable's missing_value."
+            f"{what} is {counts[at]:g} at {where}, which is no abundance. Correct it, or declare "
+            "it as the variable's missing_value."
         )
 
 
 def _checked(name: str, values: xr.DataArray, report: Report) -> xr.DataArray:
     """Counts in memory, without undeclared fill values. Any other negative count is refused."""
     counts = without_fills(values)
-    check_counts(name, counts)
+    labels = {dim: counts.get_index(dim) for dim in counts.dims}
+    check_counts(f"{name}: {values.name!r}", counts.values, labels)
     if counts.data is not values.data and (codes := values.data[is_missing_code(values.data)]).size:
         report.assume(
             f"{codes[0]:g} in {values.name!r} is taken to mean missing "

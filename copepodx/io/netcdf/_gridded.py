@@ -9,16 +9,13 @@ from copepodx._core import CopepodxError, convert
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report, hint, listing
 from copepodx.io._select import find_variable, selected
-from copepodx.io.columns._names import (
-    has_role,
-)
+from copepodx.io.columns._names import has_role
 from copepodx.io.formats._table import no_such_name
 from copepodx.io.netcdf._declared import bounds_name, declared_as, declared_role
 from copepodx.io.netcdf._grid_axes import with_standard_axes
 from copepodx.io.netcdf._grid_counts import abundance_of, stage_variables
 from copepodx.io.netcdf._grid_totals import without_totals
-from copepodx.io.netcdf._netcdf import check_format_version
-from copepodx.io.netcdf._values import decoded, without_fills
+from copepodx.io.netcdf._values import without_fills
 from copepodx.io.write import FORMAT
 from copepodx.survey import as_survey
 from copepodx.survey.pooling import AREA_NAMES, position_names
@@ -26,21 +23,12 @@ from copepodx.survey.pooling import AREA_NAMES, position_names
 _COMPANIONS = ("abundance_by_sex", "abundance_variance", "haul_count", "column_depth")
 
 
-def gridded_survey(
-    dataset: xr.Dataset,
-    hints: Hints | None = None,
-    *,
-    name: str = "The dataset",
-    report: Report | None = None,
-) -> xr.Dataset:
-    """The survey in a gridded Dataset, decoded or not; ``name`` begins its messages.
+def gridded_survey(data: xr.Dataset, hints: Hints, name: str, report: Report) -> xr.Dataset:
+    """The survey in a decoded, gridded Dataset; ``name`` begins its messages.
 
     Only labels are read. Counts in dask arrays stay lazy; other counts are loaded, after
     ``hints.select`` has cut them down.
     """
-    hints, report = hints or Hints(), report or Report()
-    check_format_version(name, dataset.attrs.get(FORMAT))
-    data = decoded(name, dataset)
     found = stage_variables(name, data, hints, report)
     is_wide = any(found.values())
     data = with_standard_axes(name, data, next(iter(found)), is_wide, hints, report)

@@ -141,10 +141,8 @@ def _check_classic_size(path: Path, raw: xr.Dataset) -> None:
 
 def _chunked(data: xr.Dataset, chunks: Any) -> xr.Dataset:
     """The values in dask arrays that follow the file's own chunks; labels stay as they are."""
-    try:
-        from dask.array.core import normalize_chunks
-    except ImportError:
-        raise CallError("chunks needs dask. Install it: pip install 'dask[array]'.") from None
+    from dask.array.core import normalize_chunks
+
     if isinstance(chunks, dict) and (unknown := set(chunks) - set(data.dims)):
         raise CallError(
             f"chunks names {sorted(unknown)}, but the dimensions are {list(data.dims)}."

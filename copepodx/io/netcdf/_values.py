@@ -71,17 +71,17 @@ def masked_fills(values: NDArray[Any]) -> NDArray[Any]:
 
 def without_fills(values: xr.DataArray) -> xr.DataArray:
     """`masked_fills` for a DataArray, which stays lazy if it is in dask."""
-    data = values.data
-    masked = masked_fills(data) if values.chunks is None else data.map_blocks(
-        masked_fills, dtype=masked_fills(np.zeros(0, data.dtype)).dtype
-    )  # fmt: skip
+    data, dtype = values.data, masked_fills(np.zeros(0, values.dtype)).dtype
+    masked = (
+        masked_fills(data) if values.chunks is None else data.map_blocks(masked_fills, dtype=dtype)
+    )
     result = values.copy(deep=False, data=masked)
     result.encoding = {}
     return result
 
 
 def decoded(name: str, dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset with its numbers, text and times decoded, if they are not yet."""
+    """The dataset with its numbers, text and times decoded."""
     dataset = dataset.copy()
     for label, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "T":
@@ -148,7 +148,7 @@ def _decoded_numbers(variable: xr.Variable, ignored: tuple[str, ...]) -> xr.Vari
     attrs = {k: v for k, v in variable.attrs.items() if k not in CODING}
     coding = {k: v for k, v in variable.attrs.items() if k in CODING and k not in ignored}
     dtype = unpacked(np.zeros(0, variable.dtype), coding).dtype
-    if _is_time(variable) and variable.chunks is None:
+    if _is_time(variable):
         stored = variable.values
         data: Any = unpacked(stored, coding)
         # Nanoseconds need all 64 bits of an integer.
@@ -157,8 +157,6 @@ def _decoded_numbers(variable: xr.Variable, ignored: tuple[str, ...]) -> xr.Vari
         return variable
     elif not coding:
         data = variable.data
-    elif variable.chunks is not None:
-        data = variable.data.map_blocks(unpacked, attrs=coding, dtype=dtype)
     else:
         data = _lazily(variable, functools.partial(unpacked, attrs=coding), dtype)
     return xr.Variable(variable.dims, data, attrs, variable.encoding | {"dtype": data.dtype})

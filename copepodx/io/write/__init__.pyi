@@ -1,21 +1,14 @@
-from ._atomic import atomic_path, check_writable, flush, writing
-from ._save import WRITERS, check_output, save
-from ._write_csv import MOST_ROWS, as_table, row_dims, spreadsheet_text, write_tables
-from ._write_netcdf import FORMAT, write_netcdf
-
-__all__ = [
-    "FORMAT",
-    "MOST_ROWS",
-    "WRITERS",
-    "as_table",
-    "atomic_path",
-    "check_output",
-    "check_writable",
-    "flush",
-    "row_dims",
-    "save",
-    "spreadsheet_text",
-    "write_netcdf",
-    "write_tables",
-    "writing",
-]
+from ._atomic import atomic_path as atomic_path
+from ._atomic import check_writable as check_writable
+from ._atomic import flush as flush
+from ._atomic import writing as writing
+from ._save import WRITERS as WRITERS
+from ._save import check_output as check_output
+from ._save import save as save
+from ._write_csv import MOST_ROWS as MOST_ROWS
+from ._write_csv import as_table as as_table
+from ._write_csv import row_dims as row_dims
+from ._write_csv import spreadsheet_text as spreadsheet_text
+from ._write_csv import write_tables as write_tables
+from ._write_netcdf import FORMAT as FORMAT
+from ._write_netcdf import write_netcdf as write_netcdf

@@ -12,7 +12,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import copepodx as cx
-from copepodx.io import Report
+from copepodx.io import Hints, Report
 from copepodx.io.netcdf import gridded_survey
 from copepodx.survey import integrate_depth
 
@@ -235,12 +235,11 @@ def test_files_on_different_depths_are_refused(tmp_path):
         cx.open_survey(tmp_path)
 
 
-def test_an_open_dataset_is_recognised_without_computing(tmp_path, no_computing):
+def test_a_file_in_chunks_is_recognised_without_computing(tmp_path, no_computing):
     grid().rename(abundance="density", time="t").to_netcdf(tmp_path / "a.nc")
-    with xr.open_dataset(tmp_path / "a.nc", chunks={"t": 2}, decode_cf=False) as raw:
-        with no_computing():
-            survey = gridded_survey(raw)
-        assert_is_the_grid(survey.compute())
+    with no_computing():
+        survey = cx.open_survey(tmp_path / "a.nc", chunks={"t": 2})
+    assert_is_the_grid(survey.compute())
 
 
 def test_a_grid_too_large_for_memory_asks_for_chunks(tmp_path):
@@ -282,7 +281,7 @@ def test_every_animal_of_a_grid_is_kept_or_listed():
         {"time": DATES[:2], "stage": labels},
     )
     report = Report()
-    survey = gridded_survey(data, report=report)
+    survey = gridded_survey(data, Hints(), "The grid", report)
     assert survey.abundance.sum() == report.balance.kept == 31_000
     assert report.balance.counted == 131_000
     assert report.balance.excluded == {

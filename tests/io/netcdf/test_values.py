@@ -8,7 +8,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import copepodx as cx
-from copepodx.io.netcdf import gridded_survey, unpacked
+from copepodx.io.netcdf import unpacked
 from tests.io.netcdf.stored_forms import SIZES, as_netcdf4_reads, write_stored_form
 
 
@@ -53,12 +53,13 @@ def test_attributes_of_another_type(stored, attrs, expected):
     assert_array_equal(unpacked(stored, attrs), expected)
 
 
-def test_an_undecoded_dataset_in_dask(tmp_path, no_computing):
+def test_packed_values_in_dask(tmp_path, no_computing):
     stored = np.int16([[5, 900], [-1, 7]])
     attrs = {"units": "m-2", "scale_factor": 2.0, "valid_range": np.int16([0, 100])}
     raw = xr.Dataset({"abundance": (("x", "stage"), stored, attrs)}, {"stage": ["CI", "CII"]})
+    raw.to_netcdf(tmp_path / "a.nc")
     with no_computing():
-        survey = gridded_survey(raw.chunk(x=1))
+        survey = cx.open_survey(tmp_path / "a.nc", chunks={"x": 1})
     assert_array_equal(survey.abundance, [[10, nan], [nan, 14]])
 
 
