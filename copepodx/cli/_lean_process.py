@@ -26,13 +26,12 @@ def import_xarray_quickly() -> None:
             xr.Variable("x", [0.0]).to_numpy()
 
 
-def prepare_for_chunks(budget: int, on_cluster: bool) -> None:
-    """Import no more of dask than is needed, and have freed memory used again."""
+def import_dask_quickly(on_cluster: bool) -> None:
+    """Import no more of dask than a run in chunks needs."""
     if not on_cluster:
         sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
     with _importing_without("scipy"):
         importlib.import_module("dask.array")
-    _reuse_freed_memory(budget)
 
 
 @contextlib.contextmanager
@@ -50,8 +49,11 @@ def _importing_without(*optional: str) -> Iterator[None]:
         gc.enable()
 
 
-def _reuse_freed_memory(budget: int) -> None:
-    """Have glibc hand freed arrays to the next chunk, rather than fault in new pages for each."""
+def reuse_freed_memory(budget: int) -> None:
+    """Have glibc use freed memory again, rather than fault in new pages.
+
+    It would do so for each chunk, and for megabytes each time that the NetCDF library opens a file.
+    """
     import ctypes
     import platform
 
