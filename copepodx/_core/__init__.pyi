@@ -6,6 +6,7 @@ from .arguments import find_variable as find_variable
 from .arguments import is_lazy as is_lazy
 from .arguments import labelled as labelled
 from .arguments import paired as paired
+from .arguments import plain_numbers as plain_numbers
 from .arguments import within_valid_range as within_valid_range
 from .blocks import apply_along as apply_along
 from .blocks import whole_along as whole_along

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from copepodx._core.errors import CallError, warn
-from copepodx._core.units import convert, is_quantity, units_of, without_quantity
+from copepodx._core.units import convert, is_quantity, split_quantity, without_quantity
 
 Values: TypeAlias = ArrayLike | xr.DataArray
 Floats: TypeAlias = NDArray[np.float64]
@@ -95,6 +95,14 @@ def paired(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**arguments, **tables}
 
 
+def plain_numbers(values: xr.DataArray) -> xr.DataArray:
+    """``values`` `within_valid_range`, and with their units in an attribute if they had pint's."""
+    is_axis = values.name in values.dims  # which is never masked
+    if not is_axis and (valid := within_valid_range(values.variable)) is not values.variable:
+        values = xr.DataArray(valid, values.coords, name=values.name)
+    return without_quantity(values)
+
+
 def within_valid_range(values: xr.Variable) -> xr.Variable:
     """``values`` with NaN outside the range that their file declares, which xarray leaves in.
 
@@ -164,10 +172,7 @@ def is_lazy(values: xr.DataArray | xr.Variable) -> bool:
 def _split_units(name: str, value: Any) -> tuple[Any, str]:
     """The numbers and units of a pint quantity, or of a list or Series of them."""
     if isinstance(value, xr.DataArray):
-        is_axis = value.name in value.dims  # which is never masked
-        if not is_axis and (valid := within_valid_range(value.variable)) is not value.variable:
-            value = xr.DataArray(valid, value.coords, name=value.name)
-        return without_quantity(value), ""
+        return plain_numbers(value), ""
     if isinstance(value, pd.Series) and hasattr(value.array, "quantity"):  # pint-pandas
         value = value.array.quantity
     elif isinstance(value, pd.Series | np.ndarray) and value.dtype == object and value.size:
@@ -182,11 +187,7 @@ def _split_units(name: str, value: Any) -> tuple[Any, str]:
                 f"The values of {name} do not all have units of one kind. Give units to all of "
                 "them, or to none."
             ) from error
-    if not is_quantity(value):
-        return value, ""
-    if value.dimensionless:  # a percentage becomes a fraction
-        return value.m_as(""), "1"
-    return value.magnitude, units_of(value)
+    return split_quantity(value) if is_quantity(value) else (value, "")
 
 
 def _unwrap(name: str, value: Any) -> Any:

@@ -39,8 +39,17 @@ def units_of(quantity: Any) -> str:
     return format(quantity.units, "D")
 
 
+def split_quantity(quantity: Any) -> tuple[Any, str]:
+    """A pint quantity's numbers and units. A percentage becomes a fraction."""
+    if quantity.dimensionless:
+        return quantity.m_as(""), "1"
+    return quantity.magnitude, units_of(quantity)
+
+
 def magnitude_in(value: Any, target: str, name: str) -> Any:
     """The numbers of a pint quantity in the ``target`` unit. Anything else is returned as it is."""
+    if isinstance(value, xr.DataArray) and is_quantity(value.variable._data):
+        return convert(value, target, name)
     if not is_quantity(value):
         return value
     scale, offset = conversion(units_of(value), target, name)
@@ -52,7 +61,8 @@ def without_quantity(values: xr.DataArray) -> xr.DataArray:
     # The public `data` would read a variable that is still in its file.
     if not is_quantity(data := values.variable._data):
         return values
-    return values.copy(deep=False, data=values.data.magnitude).assign_attrs(units=units_of(data))
+    numbers, units = split_quantity(data)
+    return values.copy(deep=False, data=numbers).assign_attrs(units=units)
 
 
 def convert(values: xr.DataArray, target: str, name: str) -> xr.DataArray:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from copepodx._core import CopepodxError, Floats, apply_along
 from copepodx._kernels import thread_count
 from copepodx._kernels.arrays import column_sums, memory_order, native_floats
-from copepodx.survey._depth import has_layers, layer_bounds, layer_thickness
+from copepodx.survey._depth import has_layers, layer_bounds
 from copepodx.survey._time import sample_dim
 
 DEPTH_MOMENTS = ("depth_moment_1", "depth_moment_2")
@@ -99,7 +99,7 @@ def whole_columns(total: xr.Variable, covered: xr.Variable, dim: str | None) -> 
 
 def layer_sizes(survey: xr.Dataset) -> Floats:
     """What a count at each depth is multiplied by to give animals per square metre."""
-    thickness = layer_thickness(survey).values
+    thickness = np.diff(layer_bounds(survey))[:, 0]
     per_volume = survey.variables["abundance"].attrs["units"] == "m-3"
     return thickness if per_volume else np.ones_like(thickness)
 

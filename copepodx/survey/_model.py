@@ -42,7 +42,12 @@ def as_survey(data: Any, *, keep_hauls: bool = False) -> xr.Dataset:
 
     Replicate hauls are averaged. With ``keep_hauls`` each is a sample, and dates may repeat.
     """
-    survey = _without_sex_dim(_standard_stages(_standard_units(with_abundance(data))))
+    return standard_form(with_abundance(data), keep_hauls)
+
+
+def standard_form(data: xr.Dataset, keep_hauls: bool) -> xr.Dataset:
+    """`as_survey` of what has passed `with_abundance`."""
+    survey = _without_sex_dim(_standard_stages(_standard_units(data)))
     survey = standard_depth(standard_time(survey))
     return separate_hauls(survey) if keep_hauls else average_replicates(survey)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CopepodxError, aligned, warn
+from copepodx._core import CopepodxError, aligned, plain_numbers, warn
 from copepodx.survey._by_stage import for_series, labels_in, per_stage, stage_count
 from copepodx.survey._column import COVERED, depth_sums, whole_columns
-from copepodx.survey._model import FILE_ORDER, as_survey, stage_labels, with_abundance
+from copepodx.survey._model import FILE_ORDER, stage_labels, standard_form, with_abundance
 from copepodx.survey._time import Calendar, sample_dim
 from copepodx.survey.pooling import averaged_by_date
 
@@ -107,26 +107,25 @@ def prepare(
     averaged: each is a sample of its own, so dates may repeat.
     """
     data, options = with_abundance(data), dict(options or {})
-    fields, of_survey = {}, set(data.dims)
-    for name, value in options.items():
-        if isinstance(value, xr.DataArray) and set(value.dims) - {"stage"}:
-            field = for_series(name, value, data)
-            # An option may name other stages than the survey has.
-            is_staged = "stage" in field.dims
-            fields[name] = field.rename(stage=_OWN_STAGE.format(name)) if is_staged else field
+    fields = {
+        name: _lined_up(name, value, data)
+        for name, value in options.items()
+        if isinstance(value, xr.DataArray) and set(value.dims) - {"stage"}
+    }
+    survey = data
     if fields:
-        # They pass through `as_survey` as variables of the survey.
+        # They are sorted and averaged as variables of the survey.
         fields = aligned({"the survey": data["abundance"], **fields})
         del fields["the survey"]
-        data = data.assign({_CARRIED.format(name): f.variable for name, f in fields.items()})
-    survey = as_survey(data, keep_hauls=keep_hauls)
+        survey = data.assign({_CARRIED.format(name): f.variable for name, f in fields.items()})
+    survey = standard_form(survey, keep_hauls)
     survey = survey if keep_hauls else averaged_by_date(survey)
     for name, field in fields.items():
         variable, own = survey.variables[_CARRIED.format(name)], _OWN_STAGE.format(name)
         coords = {
             key: coord
             for key, coord in field.coords.variables.items()
-            if key not in data.coords and coord.dims and not set(coord.dims) & of_survey
+            if key not in data.coords and coord.dims and not set(coord.dims) & set(data.dims)
         }
         moved = xr.DataArray(variable.data, coords, variable.dims, attrs=field.attrs)
         options[name] = moved.rename({own: "stage"}) if own in moved.dims else moved
@@ -134,6 +133,12 @@ def prepare(
     if FILE_ORDER in survey.variables["stage"].attrs:
         _warn_of_unlabelled_lists(survey, options)
     return PreparedSurvey(survey, options)
+
+
+def _lined_up(name: str, values: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
+    """An option's plain numbers for the survey's series. It may name other stages."""
+    field = for_series(name, plain_numbers(values), data)
+    return field.rename(stage=_OWN_STAGE.format(name)) if "stage" in field.dims else field
 
 
 def _warn_of_unlabelled_lists(survey: xr.Dataset, options: Mapping[str, Any]) -> None:

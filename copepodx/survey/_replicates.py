@@ -75,6 +75,10 @@ def mean_of_hauls(
 def _averaged(survey: xr.Dataset) -> xr.Dataset:
     if REPLICATE not in survey.variables["abundance"].dims:
         return survey
+    floor = survey.variables.get("column_depth")
+    if floor is not None and REPLICATE in floor.dims:
+        # Each layer is the mean of the hauls that reached it, as when a table is read.
+        survey = survey.assign(column_depth=floor.max(REPLICATE, keep_attrs=True))
     return mean_of_hauls(survey, REPLICATE, lambda values: values.sum(REPLICATE, skipna=False))
 
 

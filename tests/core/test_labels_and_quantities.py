@@ -89,6 +89,16 @@ def test_quantities_are_converted(name):
     np.testing.assert_allclose(numbers(found), numbers(expected), rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", CALLS)
+def test_quantities_within_data_arrays_are_converted(name):
+    call, *arguments = CALLS[name]
+    given = (
+        xr.DataArray(Quantity(v, usual).to(other), dims="time") for v, usual, other in arguments
+    )
+    expected = call(*(values for values, *_ in arguments))
+    np.testing.assert_allclose(numbers(call(*given)), numbers(expected), rtol=1e-9)
+
+
 def test_a_series_follows_a_data_array_and_a_table_follows_a_table():
     along = xr.DataArray([1.0, 2, 3], {"station": STATIONS})
     arrays = labelled({"series": pd.Series({"C": 3.0, "A": 1.0, "B": 2.0}), "array": along})

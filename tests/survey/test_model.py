@@ -127,6 +127,14 @@ def test_a_missing_mean_of_hauls_does_not_lower_the_variance(survey_of):
     assert_allclose(as_survey(survey).abundance_variance, np.var(hauls, ddof=1))
 
 
+def test_replicates_of_different_depth_reach_as_deep_as_the_deepest():
+    counts = np.array([[1, 1, nan, nan], [3, 1, 1, 5]])[:, None]
+    edges = [[0, 10], [10, 20], [20, 30], [30, 40]]
+    hauls = layered(edges, counts=counts, time=[0, 1], stage=["CI"], depth=[5, 15, 25, 35])
+    hauls = hauls.assign(column_depth=("time", [20.0, 40])).rename(time="replicate")
+    assert_allclose(integrate_depth(as_survey(hauls)).abundance, 10 * (2 + 1 + 1 + 5))
+
+
 def test_averaged_sexes_still_add_up_to_the_abundance():
     data = dataset(stage=["F", "M"], time=[1.0, 1, 2]).expand_dims(replicate=2).copy(deep=True)
     data.abundance[0, 0] = nan

@@ -77,3 +77,13 @@ def test_pint_quantities_are_converted(survey_of):
     prepared = prepare(survey, {"weights": {"CII": quantity(0.03, "mg"), "CI": quantity(10, "ug")}})
     assert_allclose(prepared.counts, [2000, 3000])
     assert_allclose(prepared.by_stage("weights", "ug"), [10, 30])
+
+
+def test_a_pint_quantity_that_differs_between_series_keeps_its_units(survey_of):
+    import pint
+
+    survey = survey_of([[100.0, 50], [100, 50]], station=["A", "B"], stage=["CI", "CII"])
+    milligrams = pint.UnitRegistry().Quantity([[0.01, 0.03], [0.02, 0.06]], "mg")
+    weights = xr.DataArray(milligrams, survey.abundance.coords)
+    # 100 animals each gain 20 or 40 ug in 5 days.
+    assert_allclose(cx.production_rate(survey, weights, durations=[5]).production_rate, [0.4, 0.8])

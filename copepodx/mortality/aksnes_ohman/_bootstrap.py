@@ -25,13 +25,14 @@ def mean_interval(values: Floats, interval: float, resamples: int, seed: int) ->
     bounds = np.full((2, len(values)), np.nan)
     for count in np.unique(counts[counts > 1]).tolist():
         tail = ndtr(stdtrit(count - 1, (1 - interval) / 2) * math.sqrt(count / (count - 1)))
+        part, whole = np.modf(np.array([tail, 1 - tail]) * (resamples - 1))
+        below, above = np.minimum([whole, whole + 1], resamples - 1).astype(int)
         alike = np.flatnonzero(counts == count)
         for rows in np.array_split(alike, math.ceil(len(alike) * resamples / _CELLS)):
             packed = values[rows][known[rows]].reshape(len(rows), count)
-            means = np.sort(
-                _resampled_means(packed, resamples, seed)
-            )  # far faster than a partition
-            bounds[:, rows] = np.quantile(means, [tail, 1 - tail], axis=1, overwrite_input=True)
+            means = np.sort(_resampled_means(packed, resamples, seed)).T
+            # np.quantile would take longer than the sort.
+            bounds[:, rows] = means[below] + part[:, None] * (means[above] - means[below])
     return bounds.reshape(2, *batch)
 
 
