@@ -4,7 +4,6 @@ import re
 
 from copepodx._core import CallError
 from copepodx.cli._options import Option, Options, not_understood, pairs, words
-from copepodx.cli._options import stage_option as stage_option
 
 
 def _selection(option: str, items: list[str]) -> dict[str, list[str]]:

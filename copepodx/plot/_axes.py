@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from copepodx._rounding import rounded
-from copepodx.plot._style import axis_label, literal
+from copepodx.plot._style import axis_label, literal, title_of
 from copepodx.survey import VISIT, Calendar
 
 _MOST_TICKS = 16
@@ -22,7 +22,7 @@ def root_axis(ax: Axes, top: float, ticks: int = 2) -> None:
     ax.set_yscale("function", functions=(_root, _square))
     ax.set_ylim(-4e-4 * top, top)  # so that a count of zero is not cut in half
     decade = 10 ** np.floor(np.log10(top) - 1e-12)  # the logarithm may round up to a whole number
-    choices = np.outer(decade * np.array([0.001, 0.01, 0.1, 1]), [1, 2, 5]).ravel()
+    choices = np.outer(decade * np.array([0.001, 0.01, 0.1, 1]), [1, 2, 3, 5]).ravel()
     highest = np.floor(top / decade) * decade
     # Round numbers that fall about evenly on the root scale.
     even = highest * (np.arange(1, ticks) / ticks) ** 2
@@ -62,8 +62,7 @@ def whole_ticks(axis: Any) -> None:
 def places_on_axis(axis: Any, labels: xr.DataArray) -> NDArray[Any]:
     """Where the entries of a coordinate stand on an axis, which is labelled for them."""
     if labels.dtype.kind != "M":
-        name = literal(str(labels.name).replace("_", " ").capitalize())
-        axis.set_label_text(axis_label(name, labels))
+        axis.set_label_text(axis_label(literal(title_of(str(labels.name))), labels))
     if labels.dtype.kind in "iu":
         whole_ticks(axis)
     if labels.dtype.kind in "fiuM":

@@ -17,6 +17,7 @@ FORMATS = (".png", ".pdf", ".svg")
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 PER_DAY = "d\u207b\u00b9"
+_TITLES = {"production_rate": "Production", "daily_pb": "P/B", "r_squared": "R²"}
 _TRUETYPE = 42
 _SUPERSCRIPTS = str.maketrans(
     "-0123456789", "\u207b\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"
@@ -72,6 +73,11 @@ def pretty_units(units: str) -> str:
     """CF units with raised exponents."""
     raised = re.sub(r"(?<=[A-Za-z])-?\d+", lambda m: m[0].translate(_SUPERSCRIPTS), units)
     return raised.replace("ug", "\u00b5g").replace("degC", "\u00b0C")
+
+
+def title_of(name: str) -> str:
+    """A variable's name in words."""
+    return _TITLES.get(name) or name.replace("_", " ").capitalize()
 
 
 def axis_label(title: str, values: xr.DataArray) -> str:

@@ -10,7 +10,14 @@ from copepodx._rounding import NO_VALUE, rounded
 from copepodx.io import counted
 from copepodx.reporting._comparison import compare
 from copepodx.reporting._methods import Analysis
-from copepodx.reporting._series import SeriesResults, Table, estimate, in_words, table_of, units
+from copepodx.reporting._series import (
+    EstimateTable,
+    SeriesResults,
+    estimate,
+    in_words,
+    table_of,
+    units,
+)
 
 SOUND, CARE, DOUBTFUL, NOTHING = "No flags", "Use with care", "In doubt", "No estimate"
 # An estimate that may be wrong by more than this factor is not given as the answer.
@@ -40,8 +47,8 @@ class Answer:
     flags: str = ""
     verdict: str = NOTHING
     trust: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    other_tables: list[Table] = field(default_factory=list)
+    tables: list[EstimateTable] = field(default_factory=list)
+    other_tables: list[EstimateTable] = field(default_factory=list)
     comparisons: list[str] = field(default_factory=list)
 
 
@@ -192,7 +199,7 @@ def _mortality_by_stage(answer: Answer, fit: xr.Dataset, analysis: Analysis) -> 
     answer.tables.append(table_of(fit, "Mortality by stage", "stage", "stage_status", columns))
 
 
-def _cohort_table(cohorts: xr.Dataset) -> Table:
+def _cohort_table(cohorts: xr.Dataset) -> EstimateTable:
     if "cohort" not in cohorts.dims:
         cohorts = cohorts.expand_dims(cohort=[1])
     if "origin_year" in cohorts.coords and cohorts["origin_year"].ndim:

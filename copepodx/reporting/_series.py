@@ -16,7 +16,7 @@ _SAID_ABOVE = "series_in_doubt"
 
 
 @dataclass(frozen=True)
-class Table:
+class EstimateTable:
     """Text under headings with units. ``reasons`` has each row's flags, and ``key`` their sense."""
 
     caption: str
@@ -66,7 +66,7 @@ def units(values: xr.DataArray) -> str:
 
 def table_of(
     result: xr.Dataset, caption: str, dim: str, status: str, columns: dict[str, str]
-) -> Table:
+) -> EstimateTable:
     """The variables ``columns``, under these headings, with a row for each label of ``dim``."""
     names = [name for name in columns if name in result and np.isfinite(result[name]).any()]
     header = [(columns[name], units(result[name]).removeprefix("1")) for name in names]
@@ -78,7 +78,9 @@ def table_of(
     meanings = flag_explanations(result[status])
     caption += " (all in doubt)" * (_SAID_ABOVE in meanings)
     key = {words: meanings[name] for name in meanings for words in in_words([name])}
-    return Table(caption, [(dim.replace("_", " ").capitalize(), ""), *header], rows, reasons, key)
+    return EstimateTable(
+        caption, [(dim.replace("_", " ").capitalize(), ""), *header], rows, reasons, key
+    )
 
 
 def in_words(flags: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
@@ -17,6 +17,7 @@ def summers():
     return cx.fit_population(survey, species="Calanus finmarchicus")
 
 
+@example(0.625, 4)
 @given(st.floats(1e-3, 1e8), st.sampled_from([2, 4]))
 def test_the_root_axis_has_round_ticks_that_stand_apart(top, count):
     ax = Figure().subplots()

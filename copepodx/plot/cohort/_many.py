@@ -13,13 +13,12 @@ from copepodx._core import CallError
 from copepodx.cohort import CohortFlags
 from copepodx.plot._axes import places_on_axis
 from copepodx.plot._marks import cut_wild_intervals, draw_estimates, each_series
-from copepodx.plot._style import axis_label, literal, new_figure
+from copepodx.plot._style import axis_label, literal, new_figure, title_of
 from copepodx.plot.cohort._counts import draw_stages, flags_of, is_between, periods, series_of
-from copepodx.plot.maps import draw_map
+from copepodx.plot.maps import COHORT_TOTALS, draw_map
 
 MOST_PANELS = 120
 MOST_LABELS = 60
-_TITLES = {"cohort_production": "Cohort production", "mortality": "Mortality", "r_squared": "R²"}
 
 
 def draw_side_by_side(result: xr.Dataset) -> Figure:
@@ -73,9 +72,9 @@ def _panel(ax: Axes, label: str, one: xr.Dataset, cohort: xr.Dataset) -> None:
 
 def draw_overview(result: xr.Dataset) -> Figure:
     """Totals of each cohort with their intervals; a map for a grid, or else histograms."""
-    names = [name for name in _TITLES if name in result]
+    names = [name for name in COHORT_TOTALS if name in result]
     if not names:
-        raise KeyError("mortality")  # left out by outputs=
+        raise KeyError("mortality")  # plot.result explains that outputs= left it out
     kept = [n for name in names for n in (name, f"{name}_lower", f"{name}_upper") if n in result]
     totals = result[[*kept, "status"]].compute()
     totals = totals.squeeze() if totals["status"].size > 1 else totals
@@ -89,7 +88,7 @@ def draw_overview(result: xr.Dataset) -> Figure:
         values, is_sound = totals[name].values, status.values == 0
         parts = [values[np.isfinite(values) & chosen] for chosen in (is_sound, ~is_sound)]
         ax.hist(parts, 40, stacked=True, label=["Sound", "Flagged"])
-        ax.set(xlabel=axis_label(_TITLES[name], totals[name]), ylabel="Cohorts")
+        ax.set(xlabel=axis_label(title_of(name), totals[name]), ylabel="Cohorts")
         ax.legend()
     title = f"{int((status != 0).sum()):,} of {status.size:,} results are flagged"
     figure.suptitle(title, x=0.01, ha="left", fontsize=9.5)
@@ -109,7 +108,7 @@ def _points(totals: xr.Dataset, names: list[str]) -> Figure:
     for ax, name in zip(axes, names, strict=True):
         draw_estimates(ax, x, totals, name, labels=("Sound", "Flagged"))
         cut_wild_intervals(ax, x, totals, name)
-        ax.set_ylabel(axis_label(_TITLES[name], totals[name]).replace(" (", "\n("))
+        ax.set_ylabel(axis_label(title_of(name), totals[name]).replace(" (", "\n("))
     if axes[0].get_legend_handles_labels()[0]:
         axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     return figure

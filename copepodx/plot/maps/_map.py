@@ -14,29 +14,22 @@ from matplotlib.figure import Figure
 
 from copepodx._core import CALL, CallError, Floats
 from copepodx.plot._marks import each_series, require_estimates
-from copepodx.plot._style import axis_label, literal, new_figure, styled
+from copepodx.plot._style import axis_label, literal, new_figure, styled, title_of
 from copepodx.plot.maps._places import NO_VALUE, Places, draw_cells, places_of
 from copepodx.survey import VISIT
 from copepodx.survey.pooling import REGION
 
 KIND = "map"
 MOST_PANELS = 24
-_OF_A_COHORT = {
-    "cohort_production": "Cohort production",
-    "mortality": "Mortality",
-    "r_squared": "R²",
-}
-# The variables that are drawn for each call, with their titles.
-_TITLES = {
-    "fit_population": {"yearly_production": "Yearly production", "mortality": "Mortality"},
-    "fit_cohort": _OF_A_COHORT,
-    "production": _OF_A_COHORT,
-    "production_rate": {"production_rate": "Production", "biomass": "Biomass", "daily_pb": "P/B"},
-    "mortality.from_stage_ratio": {"mortality": "Mortality"},
-    "mating.mate_limitation": {
-        "adult_density": "Adult density",
-        "fraction_fertilised": "Fraction fertilised",
-    },
+COHORT_TOTALS = ("cohort_production", "mortality", "r_squared")
+# The variables that are drawn for each call.
+_MAPPED = {
+    "fit_population": ("yearly_production", "mortality"),
+    "fit_cohort": COHORT_TOTALS,
+    "production": COHORT_TOTALS,
+    "production_rate": ("production_rate", "biomass", "daily_pb"),
+    "mortality.from_stage_ratio": ("mortality",),
+    "mating.mate_limitation": ("adult_density", "fraction_fertilised"),
 }
 _AVERAGED: dict[Any, str] = {"year": "years", "cohort": "cohorts", "time": "dates", VISIT: "dates"}
 _FEWEST_FOR_QUANTILES = 50
@@ -44,7 +37,7 @@ _FEWEST_FOR_QUANTILES = 50
 
 def is_mapped(result: xr.Dataset, options: Mapping[str, Any]) -> bool:
     """Whether the options ask for a map, or the result is of several regions or on a grid."""
-    if result.attrs.get(CALL) not in _TITLES or options.get("kind") not in (None, KIND):
+    if result.attrs.get(CALL) not in _MAPPED or options.get("kind") not in (None, KIND):
         return False
     if options.get("kind") == KIND:
         return True
@@ -100,13 +93,12 @@ def draw_field(result: xr.Dataset, name: str, title: str) -> Figure:
 
 
 def _titles(result: xr.Dataset, variable: str | None) -> dict[str, str]:
-    usual = _TITLES.get(str(result.attrs.get(CALL)), {})
+    usual = _MAPPED.get(str(result.attrs.get(CALL)), ())
     if variable is None:
-        return {name: title for name, title in usual.items() if name in result}
+        return {name: title_of(name) for name in usual if name in result}
     if variable not in result.data_vars or {*result["status"].dims} - {*result[variable].dims}:
-        example = next(iter(usual))
-        raise CallError(f"variable={variable!r} cannot be mapped. Name one such as {example!r}.")
-    return {variable: usual.get(variable, variable.replace("_", " ").capitalize())}
+        raise CallError(f"variable={variable!r} cannot be mapped. Name one such as {usual[0]!r}.")
+    return {variable: title_of(variable)}
 
 
 def _status_of(result: xr.Dataset, name: str) -> str:
