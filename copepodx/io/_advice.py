@@ -17,15 +17,9 @@ class NeedsHint(CopepodxError):
     ``options`` has the hints for each way, under words that say what they do, such as "keep one".
     """
 
-    problem: str
-    options: Mapping[str, Mapping[str, Any]]
-
-
-def needs_hint(problem: str, options: Mapping[str, Mapping[str, Any]]) -> NeedsHint:
-    """The error for a problem, with options that have not been tried yet."""
-    error = NeedsHint(f"{problem} {_sentence(options)}".strip())
-    error.problem, error.options = problem, options
-    return error
+    def __init__(self, problem: str, options: Mapping[str, Mapping[str, Any]] | None = None):
+        self.problem, self.options = problem, options or {}
+        super().__init__(f"{problem} {_sentence(self.options)}".strip())
 
 
 def with_tried_advice(
@@ -35,37 +29,30 @@ def with_tried_advice(
 
     An option that leads to a further question is completed with the first hint that answers it.
     """
-    trials = 0
-    questions: dict[str, NeedsHint] = {}
-    faults: list[CopepodxError] = []
+    trials, questions, faults = 0, list[str](), list[CopepodxError]()
 
     def completed(given: Mapping[str, Any]) -> Mapping[str, Any] | None:
         nonlocal trials
         trials += 1
         try:
             read(dataclasses.replace(hints, **_merged({"select": hints.select}, given)))
-        except NeedsHint as further:
-            for more in further.options.values():
+        except CopepodxError as fault:
+            for more in fault.options.values() if isinstance(fault, NeedsHint) else ():
                 is_new = (both := _merged(given, more)) != given
                 if is_new and trials < _MOST_TRIALS and (found := completed(both)):
-                    questions.setdefault(further.problem, further)
+                    questions.append(str(fault))
                     return found
-            faults.append(further)
-            return None
-        except CopepodxError as fault:
             faults.append(fault)
             return None
         return given
 
-    working, asked = {}, list[NeedsHint]()
+    working, asked = {}, list[str]()
     for words, option in error.options.items():
         questions.clear()
         if found := completed(option):
-            working[words] = found
-            asked = asked or list(questions.values())[::-1]
+            working[words], asked = found, asked or list(dict.fromkeys(questions))[::-1]
     if not working:
-        then = f" That is not all: {faults[0]}" if faults else ""
-        return CopepodxError(f"{error}{then}")
+        return CopepodxError(f"{error} That is not all: {faults[0]}" if faults else str(error))
     also = "".join(f" The hints also settle this: {question}" for question in asked)
     return CopepodxError(f"{error.problem} {_sentence(working)}{also}")
 

@@ -15,7 +15,8 @@ from copepodx.io._report import Report, hint, listing
 from copepodx.io._select import each_selected
 from copepodx.io.assemble._counts import joined_counts, read_counts
 from copepodx.io.assemble._cube import survey_of
-from copepodx.io.columns._layout import holds_stages
+from copepodx.io.columns._count_values import abundance_column
+from copepodx.io.columns._layout import with_stages
 from copepodx.io.columns._names import key
 from copepodx.io.formats._saved_table import LAYOUT, saved_survey
 from copepodx.io.formats._sources import Opened, Source, open_source
@@ -130,7 +131,7 @@ def open_survey(
 
 def read_survey(source: Source | Opened, hints: Hints, report: Report) -> xr.Dataset:
     """`open_survey`, with its account of the reading put in ``report`` and not in warnings."""
-    opened = open_source(source, hints, functools.partial(holds_stages, hints=hints), report)
+    opened = open_source(source, hints, functools.partial(_holds_counts, hints=hints), report)
     parts: list[Path | tuple[str, xr.Dataset]] = [*opened.netcdf, *opened.grids]
     tables, grids = [], []
     for table in opened.tables:
@@ -138,7 +139,7 @@ def read_survey(source: Source | Opened, hints: Hints, report: Report) -> xr.Dat
             parts.append((table.name, saved))
             report.recognised["format"] = "a survey that copepodx saved as text"
         else:
-            tables.append(table.with_columns([c for c in table.columns if c.header != LAYOUT]))
+            tables.append(table.replacing([c for c in table.columns if c.header == LAYOUT], []))
     read = functools.partial(_read_grid, report=report)
     for found in each_selected(parts, read, hints) if parts else ():
         if isinstance(found, Table):
@@ -181,6 +182,15 @@ def with_file_column(tables: list[Table]) -> list[Table]:
     stems = [PurePosixPath(name.removesuffix(".gz")).stem for name in files]
     pairs = zip(tables, stems, strict=True)
     return [table if table.get("file") else table.with_label("file", stem) for table, stem in pairs]
+
+
+def _holds_counts(table: Table, hints: Hints) -> bool:
+    """Whether a sheet or file looks like part of a survey."""
+    try:
+        table = with_stages(table, hints, Report())
+        return bool(table.wide or abundance_column(table, hints, Report()))
+    except CopepodxError:
+        return False
 
 
 def _saved(table: Table, hints: Hints) -> xr.Dataset | None:
@@ -229,9 +239,7 @@ def _from_tables(tables: list[Table], hints: Hints, report: Report) -> xr.Datase
 
 
 def _assembled(groups: list[Table], hints: Hints, report: Report) -> xr.Dataset:
-    groups = [
-        dataclasses.replace(table, decimal=table.decimal or hints.decimal) for table in groups
-    ]
+    groups = [dataclasses.replace(t, decimal=t.decimal or hints.decimal) for t in groups]
     parts = each_selected(groups, lambda table, hints: read_counts(table, hints, report), hints)
     read = {name for part in parts for name in part.table.files}
     if unread := [table.name for table in groups if table.files[0] not in read]:

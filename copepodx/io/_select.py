@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import difflib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,10 +16,10 @@ from copepodx._core import CallError, CopepodxError
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import listing
 from copepodx.io.columns._names import clean, has_role, key, label_key, split_units
-from copepodx.io.columns._numbers import readings
+from copepodx.io.columns._numbers import number_in
 from copepodx.io.columns._stage_columns import numbered_as_copepodite
 from copepodx.io.formats._table import Mask, no_such_name
-from copepodx.survey import parse_stage
+from copepodx.survey import Stage, parse_stage
 
 Part = TypeVar("Part")
 Read = TypeVar("Read")
@@ -34,7 +34,9 @@ class NothingSelected(CopepodxError):
     ``label`` is the wanted value that it lacks, unless it lacks dates or a combination.
     """
 
-    label: str | None = None
+    def __init__(self, message: str, label: str | None = None):
+        super().__init__(message)
+        self.label = label
 
 
 def each_selected(
@@ -67,33 +69,35 @@ def each_selected(
     return found
 
 
-def label_mask(source: str, name: str, labels: Sequence[str], wanted: Any) -> Mask:
-    """Which labels are wanted, whatever their letter case.
+def label_mask(
+    source: str, name: str, labels: Sequence[str], wanted: Any, each: bool = True
+) -> Mask:
+    """Which labels are wanted, whatever their letter case. ``each`` value must match, or else one.
 
     A number matches by its value or by a range, unless a label is written just so: station 1.10 is
     not station 1.1.
     """
     keys = np.array([label_key(label) for label in labels], object)
-    numbers = np.array([_number(label) for label in labels], float)
+    numbers = np.array([number_in(label) for label in labels], float)
     is_measure = has_role(split_units(name)[0], *_MEASURES)
     values = listed(wanted)
     # The command line splits a label such as "Juday, large" at its comma.
-    if len(values) > 1:
+    if each and len(values) > 1:
         whole = ",".join(map(clean, values))
         values = [label for label in labels if re.sub(", ?", ",", label) == whole] or values
     keep = np.zeros(len(labels), bool)
     for value in values:
-        text = clean(value)
-        found: Mask = keys == label_key(text)
+        found: Mask = keys == label_key(text := clean(value))
         if is_measure or not found.any():
-            found |= np.isclose(numbers, _number(text), 1e-7, 0)
-        if not found.any() and (ends := _range(value)) is not None:
-            low, high = (_number(end) if end else default for end, default in
-                         zip(ends, (-np.inf, np.inf), strict=True))  # fmt: skip
-            found = (numbers >= low) & (numbers <= high)
-        if not found.any():
+            found |= np.isclose(numbers, number_in(text), 1e-7, 0)
+        if not found.any() and (ends := _range(value)):
+            low, high = number_in(ends[0] or "-1e999"), number_in(ends[1] or "1e999")
+            found = (low <= numbers) & (numbers <= high)
+        if each and not found.any():
             raise _nothing(source, name, text, labels)
         keep |= found
+    if not keep.any():
+        raise _nothing(source, name, ", ".join(map(clean, values)), labels)
     return keep
 
 
@@ -102,21 +106,23 @@ def stage_mask(source: str, labels: Sequence[str], wanted: Any) -> Mask:
     stages = [parse_stage(label) for label in labels]
     keep = np.zeros(len(labels), bool)
     for value in listed(wanted):
-        ends = [parse_stage(numbered_as_copepodite(end)) for end in _range(value) or ()]
-        one = None if ends else parse_stage(numbered_as_copepodite(clean(value)))
-        if len(ends) == 2 and ends[0] and ends[1]:
-            found = [s is not None and ends[0].first <= s.first <= s.last <= ends[1].last
-                     for s in stages]  # fmt: skip
-        elif one is not None and any(stages):
-            found = [
-                s is not None and s[:2] == one[:2] and one.sex in (None, s.sex) for s in stages
-            ]
+        texts = _range(value) or [clean(value)]
+        one, *last = (parse_stage(numbered_as_copepodite(text)) for text in texts)
+        if one and last and last[0]:
+            found = within(stages, one.first, last[0].last)
+        elif one and not last and any(stages):
+            found = [bool(s and s[:2] == one[:2] and one.sex in (None, s.sex)) for s in stages]
         else:
             found = list(label_mask(source, "stage", labels, [value]))
         if not any(found):
             raise _nothing(source, "stage", clean(value), labels)
         keep |= found
     return keep
+
+
+def within(stages: Iterable[Stage | None], first: int, last: int) -> list[bool]:
+    """Which stages lie wholly between these two."""
+    return [stage is not None and first <= stage.first <= stage.last <= last for stage in stages]
 
 
 def time_mask(source: str, name: str, times: NDArray[Any], wanted: Any) -> Mask:
@@ -129,7 +135,7 @@ def time_mask(source: str, name: str, times: NDArray[Any], wanted: Any) -> Mask:
             raise CopepodxError(f"{source} has days, not dates, so no {part} can be selected.")
         keep = label_mask(source, name, texts, wanted)
     elif part == "month":
-        keep = any_label_mask(source, name, [str(int(text[5:7])) for text in texts], wanted)
+        keep = label_mask(source, name, [str(int(text[5:7])) for text in texts], wanted, False)
     else:
         keep = np.zeros(len(texts), bool)
         for value in listed(wanted):
@@ -169,9 +175,8 @@ def selected(source: str, data: xr.Dataset, select: Any) -> xr.Dataset:
         elif found == "stage":
             keep = stage_mask(source, [clean(v) for v in values.ravel().tolist()], wanted)
         else:
-            texts = [clean(value) for value in values.ravel().astype(object if
-                     values.dtype.kind == "S" else str)]  # fmt: skip
-            keep = label_mask(source, name, texts, wanted)
+            cells = values.ravel().astype(object if values.dtype.kind == "S" else str)
+            keep = label_mask(source, name, list(map(clean, cells)), wanted)
         if values.ndim == 1:
             data = data.isel({data[found].dims[0]: _as_indexer(keep)})
         elif values.ndim > 1:
@@ -204,24 +209,6 @@ def _only_visits(data: xr.Dataset, name: str, keep: Mask) -> xr.Dataset:
     return data.isel({dim: _as_indexer(found) for dim, found in used.items()})
 
 
-def any_label_mask(source: str, name: str, labels: list[str], wanted: Any) -> Mask:
-    """Like `label_mask`, but a value may match nothing as long as another matches."""
-    keep = np.zeros(len(labels), bool)
-    for value in listed(wanted):
-        try:
-            keep |= label_mask(source, name, labels, [value])
-        except CopepodxError:
-            continue
-    if not keep.any():
-        raise _nothing(source, name, ", ".join(map(clean, listed(wanted))), labels)
-    return keep
-
-
-def _number(text: str) -> float:
-    found = readings(text) if text[:1].isdigit() or text[:1] in "+-." else {}
-    return next(iter(found.values()), np.nan)
-
-
 def _range(value: Any) -> list[str] | None:
     if isinstance(value, slice):
         return ["" if end is None else clean(end) for end in (value.start, value.stop)]
@@ -245,8 +232,5 @@ def _nothing(source: str, name: str, value: str, labels: Sequence[str]) -> Copep
     by_key = {label_key(label): label for label in present[:5000]}
     close = difflib.get_close_matches(label_key(value), by_key, 1, 0.8)
     mend = f"Did you mean {by_key[close[0]]!r}?" if close else "Select among these."
-    error = NothingSelected(
-        f"{source} has no {name} {value!r} to select, only {listing(present, 15)}. {mend}"
-    )
-    error.label = value
-    return error
+    problem = f"{source} has no {name} {value!r} to select, only {listing(present, 15)}."
+    return NothingSelected(f"{problem} {mend}", value)

@@ -1,5 +1,6 @@
 """Tables of weights, durations or other values by stage."""
 
+import math
 import re
 from typing import Any
 
@@ -12,20 +13,13 @@ from copepodx.io._hints import Hints
 from copepodx.io._limits import check_dense_size
 from copepodx.io._report import Report, listing
 from copepodx.io.columns._labels import labels_of, sorted_labels
-from copepodx.io.columns._layout import Layout, find_layout
+from copepodx.io.columns._layout import with_stages
 from copepodx.io.columns._names import clean, has_role, key
 from copepodx.io.columns._numbers import numbers_of, numeric_share
 from copepodx.io.columns._stage_columns import numbered_as_copepodite, split_stage
 from copepodx.io.columns._weights import bases_by_row, with_weight_roles
 from copepodx.io.formats._sources import Source, open_source
-from copepodx.io.formats._table import (
-    Column,
-    Table,
-    first_rows,
-    group_codes,
-    stacked,
-    varies_within,
-)
+from copepodx.io.formats._table import Column, Table, stacked
 from copepodx.io.netcdf import open_netcdf, reading_netcdf
 from copepodx.survey import parse_stage
 
@@ -55,55 +49,46 @@ def stage_values_in(path: Source, what: str, hints: Hints, report: Report) -> xr
     opened = open_source(path, hints, _has_stages, report)
     if opened.netcdf:
         return _from_netcdf(opened.netcdf[0], what)
-    table = stacked(opened.tables)
-    layout = _layout(table)
-    table = layout.table
+    table = _with_stages(stacked(opened.tables))
     labels = {role: c for role in ("taxon", "station") if (c := table.first_as(role)) is not None}
-    if layout.stage is None:
-        columns = [table.columns[column.position] for column in layout.wide]
-        stages = np.repeat([column.stage for column in layout.wide], len(table))
-    else:
-        columns = [_value_column(table, [layout.stage, *labels.values()], what)]
-        stages = _stage_texts(table, layout.stage)
+    if stage := table.column_of("stage"):
+        columns = [_value_column(table, [stage, *labels.values()], what)]
+        stages = _stage_texts(table, stage)
         table = with_weight_roles(table, columns[0]) if what == "weight" else table
+    else:
+        columns, stages = table.wide, np.repeat([column.stage for column in table.wide], len(table))
     keys = {dim: np.tile(labels_of(table, c, report), len(columns)) for dim, c in labels.items()}
-    if len({column.taxon for column in layout.wide}) > 1:
-        keys["taxon"] = np.repeat([column.taxon for column in layout.wide], len(table))
+    if len({column.taxon for column in columns}) > 1:
+        keys["taxon"] = np.repeat([column.taxon for column in columns], len(table))
     values, units = _values(table, columns, what, report)
     array = _as_array(table, values, stages, keys, report).rename(what)
-    attrs = {"units": units, "basis": _basis(table, columns) if what == "weight" else ""}
-    return array.assign_attrs({name: text for name, text in attrs.items() if text})
-
-
-def _basis(table: Table, columns: list[Column]) -> str:
-    """``"dry"`` or ``"carbon"``, if the table says which its weights are."""
-    bases = {basis for c in columns for basis in bases_by_row(table, c)[c.filled]} - {""}
+    bases = {b for c in columns for b in bases_by_row(table, c)[c.filled] if b and what == "weight"}
     if len(bases) > 1:
         raise CopepodxError(
             f"{table.name} mixes kinds of weight, such as carbon and dry weight, which cannot be "
             "used together. Convert them to one kind."
         )
-    return "".join(bases - {"other"})
+    attrs = {"units": units, "basis": "".join(bases - {"other"})}
+    return array.assign_attrs({name: text for name, text in attrs.items() if text})
 
 
-def _layout(table: Table) -> Layout:
+def _with_stages(table: Table) -> Table:
     ends = {c.name: split_stage(c.name)[1] or c.name for c in table.columns}
     staged = {stage: name for name, stage in ends.items() if parse_stage(stage)}
     try:
-        return find_layout(table, Hints(), Report())
+        return with_stages(table, Hints(), Report())
     except CopepodxError:
         # Names such as "weight CI" are passed over in a survey, where they are no counts.
         if not staged or len(staged) < sum(parse_stage(s) is not None for s in ends.values()):
             raise
-        return find_layout(table, Hints(stage=staged), Report())
+        return with_stages(table, Hints(stage=staged), Report())
 
 
 def _has_stages(table: Table) -> bool:
     try:
-        _layout(table)
+        return bool(_with_stages(table))
     except CopepodxError:
         return False
-    return True
 
 
 def _stage_texts(table: Table, column: Column) -> Any:
@@ -128,7 +113,7 @@ def _value_column(table: Table, labels: list[Column], what: str) -> Column:
         found = [c for c in found if _scale(c.units, _UNITS[what]) is not None] or found
     if len(found) == 1:
         return found[0]
-    problem = f"{listing(c.header for c in found)} could each be" if found else "no column holds"
+    problem = f"{listing(found)} could each be" if found else "no column holds"
     raise CopepodxError(
         f"{table.name}: {problem} the {what} of each stage. Keep one column of numbers, headed "
         f"like '{what} [{_UNITS.get(what, 'units')}]'."
@@ -178,32 +163,25 @@ def _as_array(
 ) -> xr.DataArray:
     parsed = [parse_stage(text) for text in texts]
     labels = np.array([s.label if s else t for s, t in zip(parsed, texts, strict=True)], object)
-    sexes = np.array([stage.sex if stage else None for stage in parsed], object)
-    known = ~np.isnan(values)
-    cell = group_codes(labels, sexes, *keys.values())
-    clashing = varies_within(group_codes(cell[known]), values[known])
-    if clashing.any():
-        at = np.flatnonzero(known)[np.flatnonzero(clashing[group_codes(cell[known])])[-1]]
+    axes = {dim: sorted_labels(pd.Series(found, dtype=object)) for dim, found in keys.items()}
+    axes = {dim: axis for dim, axis in axes.items() if len(axis[0]) > 1}
+    axes["stage"] = pd.factorize(labels)[::-1]
+    sizes = {dim: len(axis[0]) for dim, axis in axes.items()}
+    check_dense_size(table.name, sizes, "Shorten it.")
+    cell = np.ravel_multi_index([codes for _, codes in axes.values()], [*sizes.values()])
+    rows = pd.DataFrame({"cell": cell, "sex": [s and s.sex for s in parsed], "value": values})
+    if (rows := rows.dropna(subset="value").drop_duplicates()).empty:
+        raise CopepodxError(f"{table.name} has stages but no values. Fill them in.")
+    if (second := rows.duplicated(["cell", "sex"])).any():
+        at = rows.index[second][0]
         raise CopepodxError(
             f"{table.place(at % len(table))}: {labels[at]} has a second, different value. Keep "
             "one, or add a taxon or station column that tells them apart."
         )
-    rows = np.flatnonzero(known)[first_rows(group_codes(cell[known]))]
-    if not len(rows):
-        raise CopepodxError(f"{table.name} has stages but no values. Fill them in.")
-    axes = {dim: sorted_labels(pd.Series(found, dtype=object)) for dim, found in keys.items()}
-    axes = {dim: axis for dim, axis in axes.items() if len(axis[0]) > 1}
-    codes, stages = pd.factorize(labels)
-    axes["stage"] = stages, codes
-    check_dense_size(table.name, {dim: len(axis[0]) for dim, axis in axes.items()}, "Shorten it.")
-    total, count = np.zeros((2, *(len(axis[0]) for axis in axes.values())))
-    where = tuple(axis[1][rows] for axis in axes.values())
-    np.add.at(total, where, values[rows])
-    np.add.at(count, where, 1)
-    if (count > 1).any():
+    if not rows["cell"].is_unique:
         report.assume(f"{table.name} gives the sexes of a stage apart, and their mean is used.")
-    mean = total / np.where(count > 0, count, np.nan)
-    return xr.DataArray(mean, {dim: axis[0] for dim, axis in axes.items()})
+    mean = rows.groupby("cell")["value"].mean().reindex(range(math.prod(sizes.values())))
+    return xr.DataArray(mean.to_numpy().reshape(*sizes.values()), {d: axes[d][0] for d in axes})
 
 
 def _from_netcdf(path: Any, what: str) -> xr.DataArray:

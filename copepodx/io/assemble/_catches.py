@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from copepodx._core import Floats
 from copepodx.io._hints import Hints
@@ -19,156 +19,111 @@ from copepodx.survey import SEXES
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Values at some places of an array of (catch, taxon, stage, sex)."""
-
-    catch: Codes
-    taxon: Codes
-    stage: Codes
-    sex: Codes
-    value: Floats
-
-    def of_taxa(self, taxa: range) -> "Cells":
-        """Those of a run of taxa, which are numbered from 0."""
-        kept = (taxa.start <= self.taxon) & (self.taxon < taxa.stop)
-        if not taxa.start and kept.all():
-            return self
-        taxon = self.taxon[kept] - taxa.start
-        return Cells(self.catch[kept], taxon, self.stage[kept], self.sex[kept], self.value[kept])
-
-    @property
-    def at(self) -> tuple[Codes, Codes, Codes]:
-        """The catch, taxon and stage of each."""
-        return self.catch, self.taxon, self.stage
-
-
-@dataclass(frozen=True)
 class Catches:
-    """The counts that a table lists, where catch ``i`` came from the net ``net[i]``.
+    """The counts that a table lists, by ``catch``, ``taxon``, ``stage`` and ``sex``.
 
-    A net has more than one catch only where the table repeats a count for it. Then ``means`` holds
-    their mean, and ``repeats`` how far each is from it. ``unknown`` counts cannot be told, and any
-    other is zero in the (net, stage) that were ``counted``. ``totals`` is each net's whole catch.
+    Catch ``i`` came from the net ``net[i]``. A net has more than one only where the table repeats a
+    count for it. What is not listed is zero in the (catch, stage) that were ``counted``.
+    ``totals`` is each net's whole catch.
     """
 
-    means: Cells
-    repeats: Cells | None
-    unknown: Cells
+    listed: pd.DataFrame
     counted: Mask
     totals: Floats
     net: Codes
     is_sexed: bool
     taxa: list[str]
-    stages: list[str]
-    file_order: list[str]
-    weights: tuple[Floats, dict[str, str]] | None
+    stages: xr.Variable
+    weight: xr.Variable | None
 
-    def dense(self, taxa: range) -> tuple[Floats, Floats | None]:
-        """The counts of a run of taxa as (catch, taxon, stage), and the same by sex."""
-        means, nets = self.means.of_taxa(taxa), len(self.counted)
-        shape = nets, len(taxa), len(self.stages), len(SEXES) if self.is_sexed else 1
-        slot = (means.catch * len(taxa) + means.taxon) * len(self.stages) + means.stage
-        where = slot * len(SEXES) + means.sex if self.is_sexed else slot
-        by_sex: Any = np.bincount(where, means.value, math.prod(shape)).astype(float, copy=False)
-        by_sex = by_sex.reshape(shape)
+    def dense(self, taxa: range) -> Floats:
+        """The counts of a run of taxa, as (catch, taxon, stage, sex)."""
+        some = self.listed
+        if len(taxa) < len(self.taxa):
+            some = some[some["taxon"].between(taxa.start, taxa.stop - 1)]
+        shape = len(self.net), len(taxa), len(self.stages), len(SEXES) if self.is_sexed else 1
+        slot = (some["catch"] * shape[1] + some["taxon"] - taxa.start) * shape[2] + some["stage"]
+        where = slot * len(SEXES) + some["sex"] if self.is_sexed else slot
+        values = np.bincount(where, some["value"], math.prod(shape)).astype(float).reshape(shape)
         known = np.repeat(self.counted[:, None], len(taxa), axis=1)
         known.ravel()[slot] = True
-        known[self.unknown.of_taxa(taxa).at] = False
-        by_sex[~known] = np.nan
-        values = by_sex.sum(axis=-1)
-        if self.repeats is not None:
-            again = self.repeats.of_taxa(taxa)
-            values = np.concatenate([values, np.full((len(self.net) - nets, *shape[1:3]), np.nan)])
-            values[again.at] = values[self.net[again.catch], again.taxon, again.stage]
-            np.add.at(values, again.at, again.value)
-            values = np.maximum(values, 0)
-            by_sex = np.where(np.isnan(values)[..., None], np.nan, by_sex[self.net])
-        return values, by_sex if self.is_sexed else None
+        values[~known] = np.nan
+        return values
 
 
-def catches_of(counts: Counts, visits: Visits, hints: Hints, report: Report) -> Catches:
+def catches_of(visits: Visits, hints: Hints, report: Report) -> Catches:
     """The catches of the nets that the table's rows belong to."""
-    net_of_row = visits.net_of_row
-    entries = counts.entries.assign(net=net_of_row[counts.entries["row"]]).reset_index(drop=True)
+    counts, nets = visits.counts, len(visits.visit)
+    entries = counts.entries.assign(net=visits.net_of_row[counts.entries["row"]])
     all_taxa = entries["taxon"].nunique()
-    axis = stage_axis(counts, _without_exact_repeats(counts, entries, report), hints, report)
-    entries = axis.entries
-    taxa = sorted({*entries["taxon"].unique(), *axis.unknown["taxon"].unique()})
+    entries = _without_exact_repeats(counts, entries.reset_index(drop=True), report)
+    stages, entries, unknown = stage_axis(counts, entries, hints, report)
+    is_sexed = bool((entries["sex"] != SEXES.index("unsexed")).any())
+    sexes = range(len(SEXES)) if is_sexed else [SEXES.index("unsexed")]
+    unknown = [some.assign(sex=sex, part=-1) for some in unknown for sex in sexes]
+    listed = pd.concat([entries, *unknown], ignore_index=True)
+    taxa = sorted(listed["taxon"].unique())
     if all_taxa > len(taxa):
         report.leave_out(f"{all_taxa - len(taxa):,} of {all_taxa:,} taxa have no stages: left out.")
-    taxon, value = _positions(entries["taxon"], taxa), entries["value"].to_numpy()
-    net, stage, sex = (entries[name].to_numpy(np.intp) for name in ("net", "stage", "sex"))
-    nets, shape = int(net_of_row.max()) + 1, (len(taxa), len(axis.labels))
-    is_sexed = bool((sex != SEXES.index("unsexed")).any())
-    listed = means = Cells(net, taxon, stage, sex if is_sexed else np.zeros_like(sex), value)
-    slot = (net * shape[0] + taxon) * shape[1] + stage
-    cell = group_codes(slot, sex, entries["part"].to_numpy())
-    repeats, source = None, np.arange(nets)
-    if cell.max(initial=-1) + 1 < len(cell):
-        known, first = ~np.isnan(value), first_rows(cell)
-        count = np.bincount(cell, known)
-        mean = np.bincount(cell, np.where(known, value, 0)) / np.where(count > 0, count, np.nan)
-        means = Cells(net[first], taxon[first], stage[first], listed.sex[first], mean)
-        again = np.flatnonzero(known & (count[cell] > 1))
-    else:
-        again = np.zeros(0, np.intp)
-    lost = axis.unknown
-    at = lost["net"].to_numpy(np.intp), _positions(lost["taxon"], taxa)
-    stages = lost["stage"].to_numpy(np.intp)
-    unknown = Cells(*at, stages, np.zeros_like(stages), np.full(len(lost), np.nan))
-    missing = [
-        np.ravel_multi_index([index[np.isnan(each.value)] for index in each.at], (nets, *shape))
-        for each in (means, unknown)
-    ]
-    is_kept = ~np.isin(slot, np.concatenate(missing))
-    # Sexes, size classes and repeats give one count several rows.
-    is_split = is_sexed or means is not listed or entries["part"].any()
-    first_of_each = first_rows(group_codes(slot)) if is_split else slice(None)
-    counted_in = _absent_is_zero(listed, first_of_each, (nets, *shape), counts, net_of_row, report)
-    counts.balance.exclude("in a stage whose other counts are missing", value[~is_kept])
-    counts.balance.kept = float(np.nansum(value[is_kept]))
-    if len(again):
-        # The k-th repeat of a count goes to a k-th catch, which keeps the means of the others.
-        rows = entries["row"].to_numpy()[again]
-        check_repeats(counts, visits, rows, group_codes(cell[again]), hints, report)
-        rank = pd.Series(cell[again]).groupby(cell[again]).cumcount().to_numpy()
-        catch, later = net[again].copy(), rank > 0
-        extra = group_codes(catch[later], rank[later])
-        source = np.append(source, catch[later][first_rows(extra)])
-        catch[later] = nets + extra
-        distance = value[again] - means.value[cell[again]]
-        repeats = Cells(catch, taxon[again], stage[again], listed.sex[again], distance)
-        is_kept[again[later]] = False
-    totals: Any = np.bincount(net, np.where(is_kept, np.nan_to_num(value), 0), nets)
-    weights = _weights(entries, taxon * shape[1] + stage, shape, report)
-    return Catches(
-        means, repeats, unknown, counted_in, totals, source, is_sexed, taxa, axis.labels,
-        axis.file_order, weights,
-    )  # fmt: skip
+    listed["taxon"] = pd.Categorical(listed["taxon"]).set_categories(taxa).codes.astype(np.intp)
+    listed["slot"] = (listed["net"] * len(taxa) + listed["taxon"]) * len(stages) + listed["stage"]
+    entries = listed[: len(entries)]
+    was_counted = _absent_is_zero(visits, entries, len(taxa), len(stages), report)
+
+    listed, net = _with_repeats(visits, listed.assign(catch=listed["net"]), hints, report)
+    is_lost = np.isin(entries["slot"], lost := listed["slot"][listed["value"].isna()])
+    counts.balance.exclude("in a stage whose other counts are missing", entries["value"][is_lost])
+    counts.balance.kept = float(entries["value"][~is_lost].sum())
+    sound = np.where(np.isin(listed["slot"], lost), 0, listed["value"])
+    totals = np.bincount(listed["catch"], sound, nets)[:nets].astype(float)
+    was_counted = np.pad(was_counted, ((0, len(net) - nets), (0, 0)))
+    weight = _weight(entries, {counts.taxon_dim: len(taxa), "stage": len(stages)}, report)
+    return Catches(listed, was_counted, totals, net, is_sexed, taxa, stages, weight)
+
+
+def _with_repeats(
+    visits: Visits, listed: pd.DataFrame, hints: Hints, report: Report
+) -> tuple[pd.DataFrame, Codes]:
+    """The counts with the k-th repeat of each in a k-th catch of its net, and each catch's net.
+
+    Where only one sex or size of a stage is repeated, the others have their mean in that catch.
+    """
+    nets = np.arange(len(visits.visit))
+    cell = group_codes(listed["slot"], listed["sex"], listed["part"])
+    if cell.max(initial=-1) + 1 == len(cell):
+        return listed, nets
+    is_affected = np.isin(listed["slot"], listed["slot"][np.bincount(cell)[cell] > 1])
+    some = listed.assign(cell=cell, repeat=0)[is_affected]
+    known = some.dropna(subset="value")
+    known = known.assign(repeat=known.groupby("cell").cumcount())
+    if len(again := known[known.duplicated("cell", keep=False)]):
+        check_repeats(visits, again["row"].to_numpy(), group_codes(again["cell"]), hints, report)
+    means = some.assign(value=some.groupby("cell")["value"].transform("mean"))
+    means = means.drop_duplicates("cell")
+    further = means.drop(columns="repeat").merge(known[["slot", "repeat"]].drop_duplicates())
+    some = pd.concat([known, means, further]).drop_duplicates(["cell", "repeat"])
+    later = some[some["repeat"] > 0]
+    extra = group_codes(later["net"], later["repeat"])
+    parts = [listed[~is_affected], some[some["repeat"] == 0], later.assign(catch=len(nets) + extra)]
+    return pd.concat(parts), np.append(nets, later["net"].iloc[first_rows(extra)])
 
 
 def _absent_is_zero(
-    listed: Cells,
-    first: Codes | slice,
-    shape: tuple[int, int, int],
-    counts: Counts,
-    net_of_row: Codes,
-    report: Report,
+    visits: Visits, entries: pd.DataFrame, taxa: int, stages: int, report: Report
 ) -> Mask:
     """The (net, stage) in which a taxon that has no row was looked for, and so is zero."""
-    nets, taxa, stages = shape
-    was_counted = np.bincount(net_of_row, counts.samples["absent_is_zero"]) > 0
+    was_counted = np.bincount(visits.net_of_row, visits.counts.samples["absent_is_zero"]) > 0
     is_zero = np.repeat(was_counted[:, None], stages, axis=1)
     if not was_counted.any():
         return is_zero
-    present = np.bincount(
-        listed.catch[first] * stages + listed.stage[first], minlength=is_zero.size
-    )
-    present = present.reshape(nets, stages)
-    lists_zeros = bool((listed.value == 0).any())
-    for column in counts.table.in_role("mesh", "gear") if lists_zeros else ():
+    # Sexes, size classes and repeats give one count several rows.
+    first = first_rows(group_codes(entries["slot"]))
+    at = (entries["net"] * stages + entries["stage"]).to_numpy()[first]
+    present = np.bincount(at, minlength=is_zero.size).reshape(is_zero.shape)
+    lists_zeros = bool((entries["value"] == 0).any())
+    for column in visits.counts.table.in_role("mesh", "gear") if lists_zeros else ():
         # A programme may count young stages from its fine net only, and old ones from its coarse.
-        kind = column.codes[first_rows(net_of_row)]
+        kind = column.codes[first_rows(visits.net_of_row)]
         ever = pd.DataFrame(present > 0).groupby(kind).transform("any").to_numpy()
         if (is_zero & ~ever).any():
             is_zero &= ever
@@ -183,11 +138,6 @@ def _absent_is_zero(
         else:
             report.routine.append(note)
     return is_zero
-
-
-def _positions(labels: "pd.Series[Any]", among: list[str]) -> Codes:
-    codes, distinct = pd.factorize(labels)
-    return pd.Index(among, dtype=object).get_indexer(pd.Index(list(distinct), dtype=object))[codes]
 
 
 def _without_exact_repeats(counts: Counts, entries: pd.DataFrame, report: Report) -> pd.DataFrame:
@@ -213,12 +163,11 @@ def _without_exact_repeats(counts: Counts, entries: pd.DataFrame, report: Report
     return entries.iloc[np.flatnonzero(~repeated)]
 
 
-def _weights(
-    entries: pd.DataFrame, kind: Codes, shape: tuple[int, int], report: Report
-) -> tuple[Floats, dict[str, str]] | None:
-    """The weight of each taxon and stage and its attributes, if the table gives one throughout."""
+def _weight(entries: pd.DataFrame, sizes: dict[str, int], report: Report) -> xr.Variable | None:
+    """The weight of each taxon and stage, if the table gives one throughout."""
     if "weight" not in entries or entries["weight"].isna().all():
         return None
+    kind = entries["taxon"] * sizes["stage"] + entries["stage"]
     spread = entries["weight"].groupby(kind).agg(["min", "max"])
     bases = set(entries["basis"][entries["weight"].notna()]) - {""}
     problem = "varies within a stage" if (spread["min"] < spread["max"]).any() else ""
@@ -231,5 +180,5 @@ def _weights(
     if len(bases) > 1:
         report.assume("The weights mix carbon with dry weight, and cannot be used together.")
     basis = {"basis": "mixed" if len(bases) > 1 else bases.pop()} if bases else {}
-    values = spread["min"].reindex(range(shape[0] * shape[1])).to_numpy().reshape(shape)
-    return values, {"units": "ug"} | basis
+    values = spread["min"].reindex(range(math.prod(sizes.values()))).to_numpy()
+    return xr.Variable(list(sizes), values.reshape(*sizes.values()), {"units": "ug"} | basis)

@@ -1,29 +1,26 @@
 """From a table in any layout to its counts: where and when each row was taken, and of what."""
 
-import dataclasses
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from copepodx._core import CopepodxError, conversion
+from copepodx._core import CopepodxError
 from copepodx.io._hints import Hints, listed
-from copepodx.io._report import Balance, Report, counted
-from copepodx.io.assemble._entries import entries_of
+from copepodx.io._report import Balance, Report
 from copepodx.io.assemble._hauls import haul_codes
-from copepodx.io.columns._count_values import animals_by_row, count_columns, rows_of_abundance
-from copepodx.io.columns._depth_columns import find_depths
+from copepodx.io.assemble._samples import note_missing, samples_of
+from copepodx.io.columns import _count_values as values
 from copepodx.io.columns._labels import labels_of
-from copepodx.io.columns._layout import Layout, find_layout
+from copepodx.io.columns._layout import with_stages
 from copepodx.io.columns._names import has_role
-from copepodx.io.columns._numbers import distinct_numbers, is_missing_code, numbers_of
 from copepodx.io.columns._roles import column_named, series_column, with_roles
 from copepodx.io.columns._row_selection import selected_animals, selected_rows, split_selection
-from copepodx.io.columns._time_columns import find_times
-from copepodx.io.formats._table import Column, Mask, Table, stacked
-
-_MOST_INCOMPLETE = 0.05
+from copepodx.io.columns._weights import bases_by_row, micrograms
+from copepodx.io.formats._table import Column, Mask, Table, group_codes, stacked
+from copepodx.survey import SEXES, parse_stage
 
 
 @dataclass(frozen=True)
@@ -42,58 +39,47 @@ class Counts:
     place_dims: list[str]
     balance: Balance
 
-    @property
-    def units(self) -> str:
-        """``m-3`` or ``m-2``."""
-        return self.balance.units
-
     def without(self, rows: Mask, reason: str) -> "Counts":
         """The counts without these rows, whose animals are entered in the balance."""
         dropped = rows[self.entries["row"]]
         self.balance.exclude(reason, self.entries["value"][dropped])
-        entries = self.entries[~dropped]
-        return dataclasses.replace(
-            self,
-            table=self.table.take(~rows),
-            samples=self.samples[~rows].reset_index(drop=True),
-            entries=entries.assign(row=(np.cumsum(~rows) - 1)[entries["row"]]),
-        )
+        entries = self.entries.assign(row=(np.cumsum(~rows) - 1)[self.entries["row"]])[~dropped]
+        samples = self.samples[~rows].reset_index(drop=True)
+        return replace(self, table=self.table.take(~rows), samples=samples, entries=entries)
 
 
 def read_counts(table: Table, hints: Hints, report: Report) -> Counts:
     """The counts of one table."""
-    whole = with_roles(find_layout(table, hints, report), hints, report)
-    of_hauls, of_animals = split_selection(whole.table, hints)
-    selected = selected_rows(whole.table, of_hauls)
-    at = np.flatnonzero(selected)
-    is_abundance = rows_of_abundance(table := whole.table.take(selected), hints, report)
-    layout = Layout(table.take(is_abundance), whole.wide)
-    table, samples, placed = _samples(layout, hints, report)
-    layout, at = Layout(table, whole.wide), at[is_abundance]
+    whole = with_roles(with_stages(table, hints, report), hints, report)
+    of_hauls, of_animals = split_selection(whole, hints)
+    table = whole.take(selected := selected_rows(whole, of_hauls))
+    table = table.take(is_abundance := values.rows_of_abundance(table, hints, report))
+    table, samples, placed = samples_of(table, hints, report)
     taxon_dim, taxon, places = _series(table, hints, report)
-    rows, columns = selected_animals(layout, of_animals)
-    entries, units, samples["absent_is_zero"] = entries_of(
-        layout, rows, columns, taxon, hints, report
-    )
-    if hints.pools:
-        # Stations are pooled under whatever name they go by.
-        places = {"station" if has_role(dim, "station") else dim: c for dim, c in places.items()}
+    rows, columns = selected_animals(table, of_animals)
+    entries, units, samples["absent_is_zero"] = _entries(table, rows, columns, taxon, hints, report)
     for dim, column in places.items():
         if column is not None:
             samples[f"by {dim}"] = labels_of(table, column, report, "unknown")
+    samples["haul"] = haul_codes(table, samples, hints, report)
     table = _with_regions(table, samples, [*places], hints, report) if hints.pools else table
-    samples["haul"] = haul_codes(layout, samples, hints, report)
 
     # Summed from the file's own cells, so that it is a check on all that follows.
-    balance, unread = Balance(units), np.ones(len(whole.table), bool)
+    balance, unread = Balance(units), np.ones(len(whole), bool)
+    at = np.flatnonzero(selected)[is_abundance]
     unread[at[placed][rows]] = unread[at[~placed]] = False
-    for counts, is_selected in zip(count_columns(whole), columns, strict=True):
-        animals = animals_by_row(whole.table, counts, units, hints)
+    for column, is_selected in zip(values.count_columns(whole), columns, strict=True):
+        animals = values.animals_by_row(whole, column, units, hints)
         balance.counted += float(animals.sum())
         balance.exclude("not selected", animals[unread] if is_selected else animals, is_loss=False)
         balance.exclude("without a date or a layer", animals[at[~placed]] * is_selected)
-    found = Counts(table, samples, entries, taxon_dim, list(places), balance)
-    return found if taxon is None else _with_named_taxa(found, taxon, report)
+    if taxon is not None and (unnamed := (entries["taxon"] == "").to_numpy()).any():
+        # The hauls of these counts were still taken, and stay.
+        caught = np.bincount(entries["row"], unnamed & (entries["value"] > 0), len(table)) > 0
+        note_missing(table, taxon, caught, "taxon", report)
+        balance.exclude("without a taxon", entries["value"][unnamed])
+        entries = entries[~unnamed]
+    return Counts(table, samples, entries, taxon_dim, list(places), balance)
 
 
 def joined_counts(parts: list[Counts]) -> Counts:
@@ -101,43 +87,77 @@ def joined_counts(parts: list[Counts]) -> Counts:
     first = parts[0]
     if len(parts) == 1:
         return first
-    for part in parts[1:]:
-        differences = {
-            "units of abundance": first.units != part.units,
-            "series columns": first.place_dims != part.place_dims,
-            "kinds of time": first.samples["time"].dtype != part.samples["time"].dtype,
-            "kinds of depth": ("top" in first.samples) != ("top" in part.samples),
-            "ways to name taxa": first.entries["taxon"].eq("").all()
-            != part.entries["taxon"].eq("").all(),
+
+    def form(part: Counts) -> dict[str, Any]:
+        return {
+            "units of abundance": part.balance.units,
+            "series columns": part.place_dims,
+            "kinds of time": part.samples["time"].dtype,
+            "kinds of depth": "top" in part.samples,
+            "ways to name taxa": part.entries["taxon"].eq("").all(),
         }
-        if differing := [what for what, differs in differences.items() if differs]:
+
+    usual = form(first)
+    for part in parts[1:]:
+        if differing := [what for what, its in form(part).items() if its != usual[what]]:
             raise CopepodxError(
                 f"{first.table.name} and {part.table.name} have different {differing[0]}, so they "
                 "are not one survey. Give them the same columns, or read them one at a time."
             )
         first.balance.add(part.balance)
-    starts = np.cumsum([0, *(len(part.table) for part in parts)])
-    pairs = list(zip(parts, starts, strict=False))
-    return dataclasses.replace(
-        first,
-        table=stacked([part.table for part in parts]),
-        samples=pd.concat([p.samples for p in parts], ignore_index=True),
-        entries=pd.concat([p.entries.assign(row=p.entries["row"] + s) for p, s in pairs]),
-    )
+    starts = zip(parts, np.cumsum([0, *(len(part.table) for part in parts)]), strict=False)
+    entries = [part.entries.assign(row=part.entries["row"] + start) for part, start in starts]
+    table = stacked([part.table for part in parts])
+    samples = pd.concat([part.samples for part in parts], ignore_index=True)
+    return replace(first, table=table, samples=samples, entries=pd.concat(entries))
 
 
-def note_missing(table: Table, column: Column, missing: Mask, what: str, report: Report) -> None:
-    """A few rows may lack their date, depth or taxon; more is a fault in the table."""
-    if missing.any():
-        where = table.place(np.argmax(missing), column)
-        if missing.mean() > _MOST_INCOMPLETE:
-            raise CopepodxError(
-                f"{where}: there is no {what} ({counted(missing.sum(), 'row')} in all). Fill it in "
-                "on every row, also where it is the same as above, or delete those rows."
-            )
-        report.leave_out(
-            f"{counted(missing.sum(), 'row')} without a {what}, first {where}: left out."
+def _entries(
+    table: Table, rows: Mask, columns: Mask, taxon: Column | None, hints: Hints, report: Report
+) -> tuple[pd.DataFrame, str, Mask]:
+    """The counts in these rows and columns, and their units.
+
+    Last come the rows which show that their haul was counted, so that whatever has no row in that
+    haul was not caught.
+    """
+    chosen = table.take(rows)  # Only selected rows must be sound.
+    counts = list(itertools.compress(values.count_columns(chosen), columns))
+    numbers, units = values.count_values(chosen, counts, hints, report)
+    row = np.repeat(np.flatnonzero(rows), len(counts))
+    entries: dict[str, Any] = {"row": row, "value": numbers.ravel()}
+    for name in ("taxon", "stage"):
+        in_names = pd.Categorical([getattr(column, name) for column in counts])
+        entries[name] = in_names.take(np.tile(np.arange(len(counts)), len(chosen)))
+    if stage := table.column_of("stage"):
+        entries["stage"] = labels_of(table, stage, Report()).take(row)
+    if lists_taxa := taxon is not None and len({column.taxon for column in counts}) == 1:
+        entries["taxon"] = labels_of(table, taxon, report).take(row)
+    entries["sex"] = np.full(len(row), SEXES.index("unsexed"), np.int8)
+    # The counts of a stage's parts, such as its size classes, add up.
+    parts = [column for column in table.in_role("size", "taxon") if column is not taxon]
+    if (size := table.column_of("size")) and len(size.distinct) > 1:
+        report.assume(f"The size classes in {size.header!r} are added up within each stage.")
+    if sex := table.column_of("sex"):
+        sexes = [getattr(parse_stage(label), "sex", None) or "unsexed" for label in sex.labels]
+        entries["sex"] = np.array(list(map(SEXES.index, sexes)), np.int8)[sex.codes[row]]
+        parts += [] if any(map(parse_stage, sex.labels)) else [sex]
+    entries["part"] = group_codes(np.zeros(len(table), bool), *(c.codes for c in parts))[row]
+    for weight in chosen.in_role("weight"):
+        try:
+            entries["weight"] = micrograms(chosen, weight, report)
+            entries["basis"] = bases_by_row(chosen, weight)
+        except CopepodxError as error:
+            report.leave_out(f"{weight.header!r} is left out. {error}")
+
+    fills_blanks = hints.blank == "zero" and bool(table.wide)
+    was_counted = values.has_count(table) if fills_blanks or not rows.all() else rows.copy()
+    if fills_blanks and not was_counted.all():
+        report.assume(
+            f"Rows with no count at all are hauls that caught nothing ({(~was_counted).sum():,}, "
+            f"first {table.place(was_counted.argmin())}). Delete any whose haul was never taken."
         )
+    was_counted[rows] = np.isfinite(numbers).any(axis=1)
+    return pd.DataFrame(entries, copy=False), units, was_counted & (lists_taxa or not table.wide)
 
 
 def _with_regions(
@@ -161,12 +181,8 @@ def _series(
 ) -> tuple[str, Column | None, dict[str, Column | None]]:
     """The name and column of the taxa, and of each other dimension that tells series apart."""
     places = {name: series_column(table, name) for name in listed(hints.by)}
-    of_taxa = (
-        name
-        for name, column in places.items()
-        if (column.role in ("taxon", "rank") if column else name != "station")
-    )
-    taxon_dim = next(of_taxa, "taxon")
+    is_taxon = {n: c.role in ("taxon", "rank") if c else n != "station" for n, c in places.items()}
+    taxon_dim = next((name for name in places if is_taxon[name]), "taxon")
     taxon = places.pop(taxon_dim, None) or table.first_as("taxon")
     if (station := table.first_as("station")) is not None and station not in places.values():
         if hints.by is None or (listed(hints.by) and not places):
@@ -176,75 +192,6 @@ def _series(
                 f"The stations in {station.header!r} are pooled as replicates, since by= does not "
                 "name that column."
             )
+    if hints.pools:  # Stations are pooled under whatever name they go by.
+        places = {"station" if has_role(dim, "station") else dim: c for dim, c in places.items()}
     return taxon_dim, taxon, places
-
-
-def _samples(layout: Layout, hints: Hints, report: Report) -> tuple[Table, pd.DataFrame, Mask]:
-    """The rows that have a time and a layer, their time, depth and position, and which they are."""
-    table = layout.table
-    times, depths = find_times(table, hints, report), find_depths(table, hints, report)
-    samples: dict[str, Any] = {"time": np.full(len(table), np.nan), "no_clock": False}
-    keep = np.ones(len(table), bool)
-    if times is not None:
-        samples["time"], samples["no_clock"] = times.values, times.no_clock
-        if not (keep := ~times.missing).all():
-            # Rows with neither a date nor a count, as in a form not yet filled in, say nothing.
-            has_count = np.logical_or.reduce([c.column.filled for c in count_columns(layout)])
-            empty = max(times.columns[:3], key=lambda column: (~column.filled[~keep]).sum())
-            note_missing(table, empty, ~keep & has_count, "date", report)
-    if depths is not None and not np.isnan(depths.top).all():
-        samples["top"], samples["bottom"] = depths.top, depths.bottom
-        layered = depths.top < depths.bottom
-        # Whether single depths are needed shows only once the rows are grouped into samples.
-        if depths.columns and (layered & keep).any():
-            note_missing(table, depths.columns[-1], np.isnan(depths.top) & keep, "depth", report)
-            if (points := keep & (depths.top == depths.bottom)).any():
-                report.leave_out(
-                    f"{counted(points.sum(), 'row')} from {table.place(np.argmax(points))} on: a "
-                    "layer without thickness among real layers, so left out."
-                )
-            keep &= layered
-    if not keep.any():
-        raise CopepodxError(f"{table.name} has no row with both a date and a count. Fill them in.")
-    if hints.temperature is not None:
-        table.require(hints.temperature, "temperature=")
-    for column in table.in_role("latitude", "longitude", "temperature"):
-        try:
-            if not column.is_unused():
-                samples[column.role] = _measurements(table, column, report)
-        except CopepodxError as error:
-            if hints.temperature is not None and column.role == "temperature":
-                raise
-            report.leave_out(f"{column.header!r} is left out. {error}")
-    for role, found in (("time", times), ("depth", depths)):
-        table = table.with_role(role, *(found.columns if found else ()))
-    frame = pd.DataFrame(samples, copy=False)
-    return table.take(keep), frame if keep.all() else frame[keep].reset_index(drop=True), keep
-
-
-def _measurements(table: Table, column: Column, report: Report) -> Any:
-    """A position in degrees, or a temperature in degrees Celsius."""
-    if column.role != "temperature":
-        # The other positions are still needed to tell stations apart.
-        values, bad = distinct_numbers(table, column)
-        if 0 < bad[column.codes].mean() <= 0.5:
-            report.leave_out(
-                str(table.fault(column, bad[column.codes], "is no position, and is left out."))
-            )
-            return np.where(bad | is_missing_code(values), np.nan, values)[column.codes]
-    if column.role != "temperature" or not column.units:
-        return numbers_of(table, column)
-    scale, offset = conversion(column.units, "degC", repr(column.header))
-    return numbers_of(table, column) * scale + offset
-
-
-def _with_named_taxa(counts: Counts, taxon: Column, report: Report) -> Counts:
-    """The counts without those of no taxon. Their hauls were still taken, and stay."""
-    entries = counts.entries
-    if not (unnamed := (entries["taxon"] == "").to_numpy()).any():
-        return counts
-    rows = np.zeros(len(counts.table), bool)
-    rows[entries["row"][unnamed & (entries["value"] > 0)]] = True
-    note_missing(counts.table, taxon, rows, "taxon", report)
-    counts.balance.exclude("without a taxon", entries["value"][unnamed])
-    return dataclasses.replace(counts, entries=entries[~unnamed])

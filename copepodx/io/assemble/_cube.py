@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from copepodx._core import Floats
@@ -12,15 +13,16 @@ from copepodx.io._hints import Hints, listed
 from copepodx.io._limits import check_dense_size
 from copepodx.io._report import Report
 from copepodx.io.assemble._catches import Catches, catches_of
-from copepodx.io.assemble._counts import Counts, note_missing
+from copepodx.io.assemble._counts import Counts
 from copepodx.io.assemble._depth_axis import DepthAxis, depth_axis, has_one_depth_each
 from copepodx.io.assemble._overlaps import shorter_tows
 from copepodx.io.assemble._replicates import check_hauls, check_one_gear
 from copepodx.io.assemble._sample_grid import TOO_LARGE, is_mostly_empty, sample_grid
+from copepodx.io.assemble._samples import note_missing
 from copepodx.io.assemble._visits import Visits, visits_of
 from copepodx.io.columns._roles import describe_columns
 from copepodx.io.formats._table import Codes, varies_within
-from copepodx.survey import FILE_ORDER, SEXES
+from copepodx.survey import SEXES
 from copepodx.survey.pooling import HAUL
 
 _VALUES_IN_CHUNK = 4_000_000
@@ -31,75 +33,65 @@ def survey_of(counts: Counts, hints: Hints, report: Report) -> xr.Dataset:
 
     Scattered hauls have ``haul`` in place of the station and the time.
     """
-    counts, visits = _usable_visits(counts, hints, report)
-    catches = catches_of(counts, visits, hints, report)
-    axis = depth_axis(counts, visits, report)
-    levels = 1 if axis.bounds is None else len(axis.bounds)
-    kinds = {counts.taxon_dim: len(catches.taxa), "stage": len(catches.stages)}
-    sizes, slot, coords = sample_grid(counts, visits, levels * kinds["stage"], hints, report)
-    catch, cell, share = _spread(catches.net, visits, axis, levels)
-    has_replicates = bool(np.bincount(cell).max() > 1)
-    has_replicates = has_replicates and _has_replicates(
-        counts, visits, catches, axis, hints, report
-    )
-    cube = _Cube(
-        sizes, slot, levels, counts.taxon_dim, catches, catch, cell, share, axis, has_replicates
-    )
-    data, placed = cube.all_counts(counts.table.name, report), cube.placed
-    if catches.is_sexed:
-        report.recognised["sexes"] = "summed, and kept in abundance_by_sex"
+    visits = _usable_visits(counts, hints, report)
+    counts, catches = visits.counts, catches_of(visits, hints, report)
+    axis = depth_axis(visits, report)
+    sizes, slot, coords = sample_grid(visits, axis.levels * len(catches.stages), hints, report)
+    cube = _Cube(visits, catches, axis, sizes, slot)
+    cube.has_replicates = cube.is_shared and _has_replicates(visits, catches, axis, hints, report)
+    data = cube.all_counts(counts.table.name, report)
     if "temperature" in counts.samples:
         of_net = counts.samples["temperature"].groupby(visits.net_of_row).mean().to_numpy()
-        cells, degrees, *_ = _averaged(of_net[catches.net], catch, cell, None)
-        temperature = placed(cells, degrees, {})
+        data["temperature"] = cube.summary(of_net[catches.net][cube.catch], {}, "degC")
         if not varies_within(visits.visit, of_net).any():
-            temperature = temperature.max("depth")
-        data["temperature"] = xr.Variable(temperature.dims, temperature.data, {"units": "degC"})
+            data["temperature"] = data["temperature"].max("depth", keep_attrs=True)
     if axis.column_depth is not None:
-        depths = placed(np.arange(len(slot)) * levels, axis.column_depth, {}).isel(depth=0)
-        data["column_depth"] = xr.Variable(depths.dims, depths.data, {"units": "m"})
-    if catches.weights is not None:
-        data["weight"] = xr.Variable(list(kinds), *catches.weights)
-    labels = {counts.taxon_dim: catches.taxa, "stage": catches.stages} | (
-        {"sex": SEXES} if catches.is_sexed else {}
-    )
-    coords |= {dim: np.array(found, object) for dim, found in labels.items()}
-    survey = xr.Dataset(data, coords | _depth_coords(axis))
-    if catches.file_order:
-        survey["stage"].attrs[FILE_ORDER] = " ".join(catches.file_order)
+        data["column_depth"] = cube.placed(slot * axis.levels, axis.column_depth, {}, "m")[..., 0]
+    if catches.weight is not None:
+        data["weight"] = catches.weight
+    coords |= {counts.taxon_dim: np.array(catches.taxa, object), "stage": catches.stages}
+    if catches.is_sexed:
+        report.recognised["sexes"] = "summed, and kept in abundance_by_sex"
+        coords["sex"] = np.array(SEXES, object)
+    if axis.bounds is not None:
+        coords["depth"] = axis.bounds.mean(axis=1)
+        if (axis.bounds[:, 0] < axis.bounds[:, 1]).any():
+            coords["depth_bounds"] = ("depth", "bounds"), axis.bounds
     describe_columns(counts.table, report)
     report.close_balance(counts.balance)
-    return _without_spare_dims(survey, counts, visits, axis, hints)
+
+    survey = xr.Dataset(data, coords).isel({"depth": 0} if axis.bounds is None else {})
+    if np.isnan(visits.time).all():
+        survey = survey.drop_vars("time") if HAUL in survey.dims else survey.isel(time=0, drop=True)
+    # One taxon or station becomes a scalar coordinate, unless ``by`` asked for the dimension.
+    for dim in (counts.taxon_dim, *visits.places):
+        if survey.sizes.get(dim) == 1 and dim not in listed(hints.by):
+            survey = survey.isel({dim: 0}, drop=survey[dim].item() == "")
+    return survey
 
 
-@dataclasses.dataclass(frozen=True)
 class _Cube:
-    """Where each visit (``slot``) and each catch (``cell``) goes in the survey's arrays."""
+    """Where each catch goes in the survey's arrays: to a ``cell``, a sample's level, or several."""
 
-    sizes: dict[str, int]
-    slot: Codes
-    levels: int
-    taxon_dim: str
-    catches: Catches
-    catch: Codes
-    cell: Codes
-    share: Floats | None
-    axis: DepthAxis
-    has_replicates: bool
+    def __init__(
+        self, visits: Visits, catches: Catches, axis: DepthAxis, sizes: dict[str, int], slot: Codes
+    ):
+        self.catches, self.axis, self.slot = catches, axis, slot
+        self.sizes, self.taxon_dim = sizes | {"depth": axis.levels}, visits.counts.taxon_dim
+        self.catch, level, self.factor = axis.spread(catches.net)
+        self.cell = slot[visits.visit[catches.net[self.catch]]] * axis.levels + level
+        self.is_shared, self.has_replicates = not pd.Index(self.cell).is_unique, False
 
     def all_counts(self, name: str, report: Report) -> dict[str, xr.Variable]:
         """The counts. If they are many and nearly all zeros, they are filled in lazily."""
         catches, taxa = self.catches, len(self.catches.taxa)
-        sizes = self.sizes | {"depth": self.levels, "stage": len(catches.stages)}
-        sizes |= {"sex": len(SEXES)} if catches.is_sexed else {}
-        per_catch = math.prod(sizes.values()) // math.prod(self.sizes.values()) // self.levels
-        per_taxon = max(math.prod(sizes.values()), len(self.catch) * per_catch)
-        check_dense_size(name, sizes, TOO_LARGE)
-        if taxa == 1 or not is_mostly_empty(taxa * per_taxon, len(catches.means.value)):
-            check_dense_size(name, sizes | {self.taxon_dim: taxa}, TOO_LARGE)
-            check_dense_size(
-                name, {"catches": len(self.catch), "counts": taxa * per_catch}, TOO_LARGE
-            )
+        inner = {"stage": len(catches.stages)} | ({"sex": len(SEXES)} if catches.is_sexed else {})
+        per_catch = math.prod(inner.values())
+        per_taxon = max(math.prod(self.sizes.values()), len(self.catch)) * per_catch
+        check_dense_size(name, self.sizes | inner, TOO_LARGE)
+        if taxa == 1 or not is_mostly_empty(taxa * per_taxon, len(catches.listed)):
+            for outer in (self.sizes, {"catches": len(self.catch)}):
+                check_dense_size(name, outer | inner | {self.taxon_dim: taxa}, TOO_LARGE)
             return self.counts(range(taxa))
         import dask.array as da
         from dask.delayed import delayed
@@ -110,17 +102,13 @@ class _Cube:
         )
         step, whole = max(_VALUES_IN_CHUNK // per_taxon, 1), delayed(self, traverse=False)
         runs = [range(first, min(first + step, taxa)) for first in range(0, taxa, step)]
-        parts = [whole.counts(run) for run in runs]
-        data = {}
-        for key, one in self.counts(range(1)).items():
-            blocks = [
-                da.from_delayed(
-                    part[key].data,
-                    tuple((one.sizes | {self.taxon_dim: len(run)}).values()),
-                    one.dtype,
-                )
-                for part, run in zip(parts, runs, strict=True)
-            ]
+        parts = {run: whole.counts(run) for run in runs}
+        data = self.counts(range(1))
+        for key, one in data.items():
+            blocks = []
+            for run, part in parts.items():
+                shape = tuple((one.sizes | {self.taxon_dim: len(run)}).values())
+                blocks.append(da.from_delayed(part[key].data, shape, one.dtype))
             joined = da.concatenate(blocks, one.get_axis_num(self.taxon_dim))
             data[key] = xr.Variable(one.dims, joined, one.attrs)
         return data
@@ -128,126 +116,76 @@ class _Cube:
     def counts(self, taxa: range) -> dict[str, xr.Variable]:
         """The variables that hold counts, for a run of taxa."""
         kinds = {self.taxon_dim: len(taxa), "stage": len(self.catches.stages)}
-        values, by_sex = self.catches.dense(taxa)
-        cells, mean, hauls, variance = _averaged(values, self.catch, self.cell, self.share)
-        data = {"abundance": self.placed(cells, mean, kinds)}
-        if by_sex is not None:
-            by_sex = _averaged(by_sex, self.catch, self.cell, self.share)[1]
-            data["abundance_by_sex"] = self.placed(cells, by_sex, kinds | {"sex": len(SEXES)})
+        by_sex, units = self.catches.dense(taxa)[self.catch], self.axis.units
+        by_sex *= self.factor[:, None, None, None]
+        values = by_sex.sum(axis=-1)
+        data = {"abundance": self.summary(values, kinds, units)}
+        if self.catches.is_sexed:
+            if self.is_shared:  # What the mean leaves out, the sexes must too, to add up to it.
+                hauls = self.grouped(values).transform("count").to_numpy().reshape(values.shape)
+                by_sex[np.isnan(values) & (hauls > 0)] = np.nan
+            data["abundance_by_sex"] = self.summary(by_sex, kinds | {"sex": len(SEXES)}, units)
         if self.axis.thin_gaps is not None and self.axis.thin_gaps.any():
-            gaps = np.flatnonzero(self.axis.thin_gaps)
-            empty = self.placed(gaps, np.ones(len(gaps), bool), {}, False)
-            empty = empty & data["abundance"].notnull().any("depth")
-            data = {n: xr.where(empty, 0, v).transpose(*v.dims) for n, v in data.items()}
-        for variable in data.values():
-            variable.attrs = {"units": self.axis.units}
+            visit, level = np.nonzero(self.axis.thin_gaps)
+            gaps = self.placed(self.slot[visit] * self.axis.levels + level, visit, {}, "")
+            empty = gaps.notnull() & data["abundance"].notnull().any("depth")
+            data = {name: variable.where(~empty, 0) for name, variable in data.items()}
         if self.has_replicates:
-            data["haul_count"] = self.placed(cells, hauls.astype(np.int32), kinds, 0)
-            data["abundance_variance"] = self.placed(cells, variance, kinds)
-            data["abundance_variance"].attrs = {"units": f"m-{2 * int(self.axis.units[-1])}"}
+            data["haul_count"] = self.summary(values, kinds, "", "count").fillna(0).astype(np.int32)
+            squared = f"m-{2 * int(units[-1])}"
+            data["abundance_variance"] = self.summary(values, kinds, squared, "var")
         return data
 
-    def placed(
-        self, cells: Codes, values: Any, inner: dict[str, int], fill: Any = np.nan
+    def grouped(self, values: Floats) -> Any:
+        """The values of the catches, grouped by their cell."""
+        return pd.DataFrame(values.reshape(len(values), -1)).groupby(self.cell)
+
+    def summary(
+        self, values: Floats, inner: dict[str, int], units: str, how: str = "mean"
     ) -> xr.Variable:
-        """The values of these (visit, level) cells, in the survey's dimensions."""
-        levels, shape = self.levels, self.sizes | {"depth": self.levels} | inner
-        samples = math.prod(self.sizes.values())
-        full = np.full((samples * levels, *inner.values()), fill, values.dtype)
-        full[self.slot[cells // levels] * levels + cells % levels] = values
-        variable = xr.Variable(list(shape), full.reshape(list(shape.values())))
-        order = ["sex", self.taxon_dim, *self.sizes, "stage", "depth"]
-        variable = variable.transpose(*(dim for dim in order if dim in shape))
+        """The mean, or another summary, of the values of the catches in each cell."""
+        if not self.is_shared:
+            return self.placed(self.cell, values, inner, units)
+        found = self.grouped(values).agg(how)
+        return self.placed(found.index, found.to_numpy(), inner, units)
+
+    def placed(self, cells: Any, values: Any, inner: dict[str, int], units: str) -> xr.Variable:
+        """The values of these cells, in the survey's dimensions."""
+        shape = self.sizes | inner
+        full = np.full((math.prod(self.sizes.values()), math.prod(inner.values())), np.nan)
+        full[cells] = values.reshape(len(values), -1)
+        attrs = {"units": units} if units else {}
+        variable = xr.Variable(list(shape), full.reshape(*shape.values()), attrs)
+        order = "sex", self.taxon_dim, ..., "stage", "depth"
+        variable = variable.transpose(*order, missing_dims="ignore")
         return variable.copy(data=np.ascontiguousarray(variable.data))
 
 
-def _usable_visits(counts: Counts, hints: Hints, report: Report) -> tuple[Counts, Visits]:
-    """The visits, and the counts without the rows that have no place on their depth axis."""
+def _usable_visits(counts: Counts, hints: Hints, report: Report) -> Visits:
+    """The visits, without the rows that have no place on their depth axis."""
     visits = visits_of(counts, hints, notes := Report())
-    check_one_gear(counts, visits, notes)
-    if has_one_depth_each(counts, visits, hints, notes):
-        visits = dataclasses.replace(visits, top=None, bottom=None)
-    elif visits.top is not None and (spare := np.isnan(visits.top)[visits.net_of_row]).any():
+    check_one_gear(visits, notes)
+    if has_one_depth_each(visits, hints, notes):
+        visits = dataclasses.replace(visits, has_depth=False)
+    elif (spare := np.isnan(visits.top)[visits.net_of_row]).any():
         note_missing(counts.table, counts.table.in_role("depth")[-1], spare, "depth", report)
         return _usable_visits(counts.without(spare, "without a depth"), hints, report)
-    elif (spare := shorter_tows(counts, visits, report)).any():
+    elif visits.has_depth and (spare := shorter_tows(visits, report)).any():
         return _usable_visits(counts.without(spare, "in a shallower tow"), hints, report)
     report.include(notes)
-    return counts, visits
-
-
-def _spread(
-    net: Codes, visits: Visits, axis: DepthAxis, levels: int
-) -> tuple[Codes, Codes, Floats | None]:
-    """Each catch once for each of its levels: the catch, its (visit, level) cell and its factor."""
-    spans = (axis.stop - axis.start)[net]
-    catch = np.repeat(np.arange(len(net)), spans)
-    level = axis.start[net][catch] + np.arange(len(catch)) - (np.cumsum(spans) - spans)[catch]
-    share = None if axis.factor is None else axis.factor[net][catch]
-    if axis.shared and axis.bounds is not None:
-        thickness = np.diff(axis.bounds)[level, 0]
-        share = thickness / np.bincount(catch, thickness)[catch]
-    return catch, visits.visit[net][catch] * levels + level, share
-
-
-def _averaged(
-    values: Floats, catch: Codes, cell: Codes, share: Floats | None
-) -> tuple[Codes, Floats, Any, Floats | None]:
-    """The cells that have catches, with the mean, number and variance of those in each."""
-    order = np.argsort(cell, kind="stable")
-    values = values[catch[order]]
-    if share is not None:
-        values *= share[order].reshape(-1, *[1] * (values.ndim - 1))
-    cells, starts, members = np.unique(cell[order], return_index=True, return_counts=True)
-    if len(cells) == len(cell):
-        return cells, values, None, None
-    known = ~np.isnan(values)
-    values[~known] = 0
-    hauls = np.add.reduceat(known, starts, dtype=np.int32)
-    mean = np.add.reduceat(values, starts) / np.where(hauls > 0, hauls, np.nan)
-    squares = np.where(known, values - np.repeat(mean, members, axis=0), 0) ** 2
-    return (
-        cells,
-        mean,
-        hauls,
-        np.add.reduceat(squares, starts) / np.where(hauls > 1, hauls - 1, np.nan),
-    )
+    return visits
 
 
 def _has_replicates(
-    counts: Counts, visits: Visits, catches: Catches, axis: DepthAxis, hints: Hints, report: Report
+    visits: Visits, catches: Catches, axis: DepthAxis, hints: Hints, report: Report
 ) -> bool:
     """Whether there are true replicates, and not just layers that share a little water."""
-    sample = visits.visit
-    if visits.top is not None and visits.bottom is not None and axis.bounds is not None:
+    sample = visits.visit.copy()
+    if axis.bounds is not None:
         order = np.lexsort((visits.top, visits.visit))
         visit, top, bottom = visits.visit[order], visits.top[order], visits.bottom[order]
         again = (visit[1:] == visit[:-1]) & (2 * top[1:] <= (top + bottom)[:-1])
-        sample = np.empty_like(sample)
         sample[order] = np.append(0, np.cumsum(~again))
     if shared := sample.max() + 1 < len(sample):
-        check_hauls(counts, visits, sample, catches.totals, hints, report)
+        check_hauls(visits, sample, catches.totals, hints, report)
     return bool(shared) or len(catches.net) > len(sample)
-
-
-def _depth_coords(axis: DepthAxis) -> dict[str, Any]:
-    if axis.bounds is None:
-        return {}
-    coords: dict[str, Any] = {"depth": axis.bounds.mean(axis=1)}
-    if (axis.bounds[:, 0] < axis.bounds[:, 1]).any():
-        coords["depth_bounds"] = (("depth", "bounds"), axis.bounds)
-    return coords
-
-
-def _without_spare_dims(
-    survey: xr.Dataset, counts: Counts, visits: Visits, axis: DepthAxis, hints: Hints
-) -> xr.Dataset:
-    """One taxon or station becomes a scalar coordinate, unless ``by`` asked for the dimension."""
-    if axis.bounds is None:
-        survey = survey.isel(depth=0)
-    if np.isnan(visits.time).all():
-        survey = survey.drop_vars("time") if HAUL in survey.dims else survey.isel(time=0, drop=True)
-    for dim in (counts.taxon_dim, *visits.places):
-        if survey.sizes.get(dim) == 1 and dim not in listed(hints.by):
-            survey = survey.isel({dim: 0}, drop=survey[dim].item() == "")
-    return survey

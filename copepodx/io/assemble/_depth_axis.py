@@ -10,7 +10,6 @@ from copepodx._core import Floats
 from copepodx.io._hints import Hints
 from copepodx.io._limits import check_dense_size
 from copepodx.io._report import Report, counted, hint
-from copepodx.io.assemble._counts import Counts
 from copepodx.io.assemble._sample_grid import TOO_LARGE
 from copepodx.io.assemble._visits import ALIKE, Visits
 from copepodx.io.formats._table import Codes, Mask, first_rows, group_codes, per_group
@@ -34,28 +33,39 @@ class DepthAxis:
     start: Codes
     stop: Codes
     units: str
-    factor: Floats | None = None
+    factor: Floats | float = 1.0
     shared: bool = False
     column_depth: Floats | None = None
     thin_gaps: Mask | None = None
 
+    @property
+    def levels(self) -> int:
+        """How many levels there are; one if there is no depth axis."""
+        return 1 if self.bounds is None else len(self.bounds)
 
-def has_one_depth_each(counts: Counts, visits: Visits, hints: Hints, report: Report) -> bool:
+    def spread(self, net: Codes) -> tuple[Codes, Codes, Floats]:
+        """Each of these nets once for each of its levels: its position, the level, its factor."""
+        spans = (self.stop - self.start)[net]
+        at = np.repeat(np.arange(len(net)), spans)
+        level = np.arange(len(at)) + (self.start[net] - np.cumsum(spans) + spans)[at]
+        if self.shared and self.bounds is not None:
+            thickness = np.diff(self.bounds)[level, 0]
+            return at, level, thickness / np.bincount(at, thickness)[at]
+        return at, level, np.broadcast_to(self.factor, self.start.shape)[net[at]]
+
+
+def has_one_depth_each(visits: Visits, hints: Hints, report: Report) -> bool:
     """Whether the depths are points that make no profiles, and so give no depth axis."""
-    top = visits.top
-    if top is None or visits.bottom is None or (top < visits.bottom).any():
+    if not visits.has_depth or ((top := visits.top) < visits.bottom).any():
         return False
-    is_per_volume = counts.units == "m-3"
+    may_be_points = visits.counts.balance.units == "m-3" and (top > 0).any()
     shallowest, deepest = (per_group(top, visits.visit, how) for how in ("min", "max"))
     # Replicate hauls to the sea floor differ by a few metres, and are no profile.
-    if (
-        (hints.depth is not None and is_per_volume and (top > 0).any())
-        or (shallowest < ALIKE * deepest).any()
-        or (is_per_volume and (shallowest < deepest).mean() > 0.5)
-    ):
+    is_meant = hints.depth is not None or (shallowest < deepest).mean() > 0.5
+    if (shallowest < ALIKE * deepest).any() or (may_be_points and is_meant):
         return False
-    names = [column.header for column in counts.table.in_role("depth")]
-    if not (is_per_volume and (top > 0).any()):
+    names = [column.header for column in visits.counts.table.in_role("depth")]
+    if not may_be_points:
         report.routine.append("Each sample has one depth, so there is no depth axis.")
         return True
     mend = f" For hauls from there to the surface, give {hint('depth', (0, names[-1]))}."
@@ -66,34 +76,38 @@ def has_one_depth_each(counts: Counts, visits: Visits, hints: Hints, report: Rep
     return True
 
 
-def depth_axis(counts: Counts, visits: Visits, report: Report) -> DepthAxis:
+def depth_axis(visits: Visits, report: Report) -> DepthAxis:
     """The levels of a survey: its points, its layers, or its layers split at every edge."""
-    top, bottom, units = visits.top, visits.bottom, counts.units
+    top, bottom, units = visits.top, visits.bottom, visits.counts.balance.units
     zeros = np.zeros(len(visits.visit), np.intp)
-    if top is None or bottom is None:
+    if not visits.has_depth:
         return DepthAxis(None, zeros, zeros + 1, units)
     if (top == bottom).all():
         deepest = per_group(top, visits.visit, "max")
         points, level = np.unique(top, return_inverse=True)
-        _note_partial(deepest < _of_series(deepest, visits, "max"), counts, visits, report)
+        _note_partial(deepest < _of_series(deepest, visits, "max"), visits, report)
         return DepthAxis(np.column_stack([points, points]), level, level + 1, units)
 
     edges = np.unique([top, bottom])
     start, stop = np.searchsorted(edges, top), np.searchsorted(edges, bottom)
     is_split = bool((stop - start > 1).any())
     reach, surface = per_group(bottom, visits.visit, "max"), per_group(top, visits.visit, "min")
-    whole_hauls = (per_group(top, visits.visit, "max") < per_group(bottom, visits.visit, "min") -
-                   (reach - surface) / 2).all()  # fmt: skip
+    in_all = per_group(bottom, visits.visit, "min") - per_group(top, visits.visit, "max")
+    whole_hauls = (in_all > (reach - surface) / 2).all()
     if is_split and whole_hauls and (units == "m-2" or len(edges) > MOST_EDGES_OF_WHOLE_HAULS):
         report.assume(
             f"Each sample is one haul, from {reach.min():g} to {reach.max():g} m deep, so counts "
             "are given per square metre, without a depth axis."
         )
-        factor = bottom - top if units == "m-3" else None
+        factor = bottom - top if units == "m-3" else 1.0
         return DepthAxis(None, zeros, zeros + 1, "m-2", factor, column_depth=reach)
 
-    check_dense_size(counts.table.name, {"samples": len(reach), "layers": len(edges)}, TOO_LARGE)
-    covered = _coverage(visits.visit, start, stop, len(reach), len(edges)) > 0
+    check_dense_size(
+        visits.counts.table.name, {"samples": len(reach), "layers": len(edges)}, TOO_LARGE
+    )
+    size = len(reach) * len(edges)
+    begun, ended = (np.bincount(visits.visit * len(edges) + at, None, size) for at in (start, stop))
+    covered = np.cumsum((begun - ended).reshape(len(reach), -1), axis=1)[:, :-1] > 0
     used = covered.any(axis=0)
     bounds = np.column_stack([edges[:-1], edges[1:]])[used]
     renumbered = np.append(0, np.cumsum(used))
@@ -102,7 +116,7 @@ def depth_axis(counts: Counts, visits: Visits, report: Report) -> DepthAxis:
     if not is_split:
         sampled = covered @ thickness
         partial = sampled < _of_series(sampled, visits, "max") * WHOLE_SHARE
-        _note_partial(partial, counts, visits, report)
+        _note_partial(partial, visits, report)
         return DepthAxis(bounds, start, stop, units)
 
     report.assume(
@@ -111,8 +125,12 @@ def depth_axis(counts: Counts, visits: Visits, report: Report) -> DepthAxis:
            "Each part gets its share of its net's count")
         + ", and column_depth says how deep each sample went."
     )  # fmt: skip
-    _note_overlaps(visits, top, bottom, report)
-    column_depth, changes = _column_depths(visits, top, bottom, reach)
+    if overlapping := _overlapping(visits.visit, top, bottom).sum():
+        report.assume(
+            f"{counted(overlapping, 'sample')} had nets that share some water. Their mean is used "
+            "there, so that no animal counts twice."
+        )
+    column_depth, changes = _column_depths(visits, reach)
     ever = pd.DataFrame(covered).groupby(visits.series).any().to_numpy()[visits.series]
     gaps = ever & ~covered & (bounds[:, 0] < column_depth[:, None])
     unsampled = gaps @ thickness
@@ -122,22 +140,14 @@ def depth_axis(counts: Counts, visits: Visits, report: Report) -> DepthAxis:
             f"{counted(thin.sum(), 'sample')} missed a thin part of the column (at most "
             f"{unsampled[thin].max():g} m). It counts as empty, so totals hold the sampled water."
         )
-    _note_partial((unsampled > 0) & ~thin, counts, visits, report)
+    _note_partial((unsampled > 0) & ~thin, visits, report)
     shared = units == "m-2"
-    return DepthAxis(bounds, start, stop, units, None, shared, column_depth, gaps & thin[:, None])
+    return DepthAxis(bounds, start, stop, units, 1.0, shared, column_depth, gaps & thin[:, None])
 
 
 def _of_series(values: Any, visits: Visits, how: str) -> Any:
     """For each visit, a summary of all visits in its series."""
     return per_group(values, visits.series, how)[visits.series]
-
-
-def _coverage(group: Codes, start: Codes, stop: Codes, groups: int, edges: int) -> Any:
-    """How many nets of each group cover each level."""
-    begun, ended = (
-        np.bincount(group * edges + at, minlength=groups * edges) for at in (start, stop)
-    )
-    return np.cumsum((begun - ended).reshape(groups, edges), axis=1, dtype=np.int32)[:, :-1]
 
 
 def _overlapping(group: Codes, top: Floats, bottom: Floats) -> Mask:
@@ -149,16 +159,14 @@ def _overlapping(group: Codes, top: Floats, bottom: Floats) -> Mask:
     return np.bincount(group[above][overlaps], minlength=group.max() + 1) > 0
 
 
-def _column_depths(
-    visits: Visits, top: Floats, bottom: Floats, reach: Floats
-) -> tuple[Floats, Mask]:
+def _column_depths(visits: Visits, reach: Floats) -> tuple[Floats, Mask]:
     """How deep each visit's column is, and whether its series has layers that change.
 
     That is as deep as the visit went, unless it plainly lacks its deepest net: it ends far above
     the series' usual depth, or just where most other visits go on with another net.
     """
-    series = visits.series[visits.visit]
-    changes = _overlapping(series, top, bottom)[visits.series]
+    series, bottom = visits.series[visits.visit], visits.bottom
+    changes = _overlapping(series, visits.top, bottom)[visits.series]
     usual = _of_series(reach, visits, "median")
     inner = pd.DataFrame({"series": series, "edge": bottom, "visit": visits.visit})
     going_on = inner[bottom < reach[visits.visit]].groupby(["series", "edge"])["visit"].nunique()
@@ -169,18 +177,10 @@ def _column_depths(
     return np.where(changes, np.where(short, usual, reach), deepest), changes
 
 
-def _note_overlaps(visits: Visits, top: Floats, bottom: Floats, report: Report) -> None:
-    if overlapping := _overlapping(visits.visit, top, bottom).sum():
-        report.assume(
-            f"{counted(overlapping, 'sample')} had nets that share some water. Their mean is used "
-            "there, so that no animal counts twice."
-        )
-
-
-def _note_partial(partial: Mask, counts: Counts, visits: Visits, report: Report) -> None:
+def _note_partial(partial: Mask, visits: Visits, report: Report) -> None:
     if partial.any():
+        first = visits.counts.table.place(visits.first_row[np.argmax(partial)])
         report.assume(
             f"{partial.sum():,} of {len(partial):,} samples lack part of their station's water "
-            f"column (first {counts.table.place(visits.first_row[np.argmax(partial)])}). They are "
-            "kept, but count as not sampled in column totals."
+            f"column (first {first}). They are kept, but count as not sampled in column totals."
         )

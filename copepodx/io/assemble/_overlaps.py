@@ -4,25 +4,22 @@ import numpy as np
 import pandas as pd
 
 from copepodx._core import Floats
-from copepodx.io._advice import needs_hint
+from copepodx.io._advice import NeedsHint
 from copepodx.io._report import Report, counted, listing
-from copepodx.io.assemble._counts import Counts
 from copepodx.io.assemble._visits import ALIKE, SLIGHT, Visits
 from copepodx.io.formats._table import Codes, Column, Mask, first_rows, group_codes, varies_within
 
 _MOST_KINDS = 12
 
 
-def shorter_tows(counts: Counts, visits: Visits, report: Report) -> Mask:
+def shorter_tows(visits: Visits, report: Report) -> Mask:
     """The rows of tows that a deeper one repeats. Tows that overlap in other ways are refused."""
     nothing = np.zeros(len(visits.net_of_row), bool)
-    if visits.top is None or visits.bottom is None:
-        return nothing
-    top, bottom, table = visits.top, visits.bottom, counts.table
+    top, bottom, table = visits.top, visits.bottom, visits.counts.table
     one, other = _clashes(visits.visit, top, bottom)
     if not len(one):
         return nothing
-    rows = np.flatnonzero(np.isin(visits.visit, visits.visit[one])[visits.net_of_row])
+    rows = np.flatnonzero(np.isin(visits.of_row, visits.visit[one]))
     nets = visits.net_of_row[rows]
     visit, tops, bottoms = group_codes(visits.visit[nets]), top[nets], bottom[nets]
     settling: list[Column] = []
@@ -31,16 +28,13 @@ def shorter_tows(counts: Counts, visits: Visits, report: Report) -> Mask:
         if not (column.role or is_kind):
             continue
         profile = group_codes(visit, column.codes[rows])
-        if not len(_clashes(profile, tops, bottoms)[0]):
+        if not _clashes(profile, tops, bottoms).size:
             if column.role and _are_replicates(visit, profile, tops, bottoms):
                 return nothing
             settling += [column] if is_kind else []
-    first, second = first_rows(visits.net_of_row)[[one[0], other[0]]]
-    a, b = one[0], other[0]
-    pair = (
-        f"{table.place(first)} ({top[a]:g}-{bottom[a]:g} m) and row {table.rows[second]} "
-        f"({top[b]:g}-{bottom[b]:g} m)"
-    )
+    a, b, row = one[0], other[0], first_rows(visits.net_of_row)
+    pair = f"{table.place(row[a])} ({top[a]:g}-{bottom[a]:g} m)"
+    pair += f" and row {table.rows[row[b]]} ({top[b]:g}-{bottom[b]:g} m)"
     is_kind_of_tow = any(not column.role and len(column.distinct) < 4 for column in settling)
     if (top[one] == top[other]).all() and not is_kind_of_tow:
         layer = group_codes(visits.visit, top, bottom)
@@ -49,29 +43,21 @@ def shorter_tows(counts: Counts, visits: Visits, report: Report) -> Mask:
             f"same sample also covers, and only the deeper is kept: first {pair}."
         )
         return np.asarray(np.isin(layer, layer[one])[visits.net_of_row])
-    problem = (
-        f"{pair} are overlapping tows at one station and time, so their sum would count animals "
-        "twice. "
-    )
+    problem = f"{pair} are overlapping tows at one station and time, so their sum would count "
+    problem += "animals twice."
     if not settling:
-        depths = listing(column.header for column in table.in_role("depth"))
-        raise needs_hint(f"{problem}Keep layers that do not overlap, by selecting on {depths}.", {})
+        depths = listing(table.in_role("depth"))
+        raise NeedsHint(f"{problem} Keep layers that do not overlap, by selecting on {depths}.")
     column = min(settling, key=lambda column: len(column.distinct))
-    raise needs_hint(
-        f"{problem}{column.header!r} tells them apart ({listing(sorted(column.texts))}).",
-        {
-            "keep one kind": {"select": {column.header: column.commonest()}},
-            "keep them apart": {"by": [*visits.places, column.header]},
-        },
-    )
+    problem += f" {column.header!r} tells them apart ({listing(sorted(column.texts))})."
+    raise NeedsHint(problem, visits.ways_to_separate(column, "keep one kind"))
 
 
-def _clashes(group: Codes, top: Floats, bottom: Floats) -> tuple[Codes, Codes]:
+def _clashes(group: Codes, top: Floats, bottom: Floats) -> Codes:
     """Pairs of positions, in one group, whose layers overlap much, yet are not the same layer."""
     rows = first_rows(group_codes(group, top, bottom))
     rows = rows[np.lexsort((bottom[rows], top[rows], group[rows]))]
-    found: list[tuple[Codes, Codes]] = [(rows[:0], rows[:0])]
-    active = np.arange(len(rows))
+    found, active = [], np.arange(len(rows))
     for lag in range(1, 50):
         active = active[active + lag < len(rows)]
         a, b = rows[active], rows[active + lag]
@@ -80,8 +66,8 @@ def _clashes(group: Codes, top: Floats, bottom: Floats) -> tuple[Codes, Codes]:
         shared = np.minimum(bottom[a], bottom[b]) - top[b]
         much = shared > SLIGHT * np.minimum(bottom[a] - top[a], bottom[b] - top[b])
         clash = much & (shared < ALIKE * (np.maximum(bottom[a], bottom[b]) - top[a]))
-        found.append((a[clash], b[clash]))
-    return np.concatenate([a for a, _ in found]), np.concatenate([b for _, b in found])
+        found.append(np.array([a[clash], b[clash]]))
+    return np.hstack(found)
 
 
 def _are_replicates(visit: Codes, profile: Codes, top: Floats, bottom: Floats) -> bool:

@@ -9,7 +9,6 @@ import pandas as pd
 from copepodx.io._hints import Hints
 from copepodx.io._limits import check_dense_size
 from copepodx.io._report import Report
-from copepodx.io.assemble._counts import Counts
 from copepodx.io.assemble._visits import Visits
 from copepodx.io.columns._names import has_role
 from copepodx.io.formats._table import Codes, first_rows
@@ -30,12 +29,13 @@ def is_mostly_empty(values: int, listed: int) -> bool:
 
 
 def sample_grid(
-    counts: Counts, visits: Visits, per_visit: int, hints: Hints, report: Report
+    visits: Visits, per_visit: int, hints: Hints, report: Report
 ) -> tuple[dict[str, int], Codes, dict[str, Any]]:
     """The sizes of the place and time dimensions, each visit's flat position, and the labels."""
     sizes = {dim: len(labels) for dim, (labels, _) in visits.places.items()}
     longest = int(np.bincount(visits.series).max())
     attrs = {} if visits.time.dtype.kind == "M" else {"units": "d"}
+    coords: dict[str, Any]
     padded_size = math.prod(sizes.values()) * longest * per_visit
     is_scattered = is_mostly_empty(padded_size, len(visits.time) * per_visit)
     if set(sizes) <= {"station"} and (hints.pools or is_scattered):
@@ -44,10 +44,17 @@ def sample_grid(
                 "Most stations have far fewer visits than the busiest, so the survey is kept as a "
                 "list of hauls. Pool them to follow a population through time."
             )
-        coords = _haul_coords(counts, visits, hints) | {"time": (HAUL, visits.time, attrs)}
-        return {HAUL: len(visits.time)}, np.arange(len(visits.time)), coords
+        hauls = np.arange(len(visits.time))
+        coords = {dim: (HAUL, labels[codes]) for dim, (labels, codes) in visits.places.items()}
+        coords |= _positions(visits, HAUL, hauls) | _regions(visits, HAUL, hauls, hints)
+        return {HAUL: len(hauls)}, hauls, coords | {"time": (HAUL, visits.time, attrs)}
     coords = {dim: labels for dim, (labels, _) in visits.places.items()}
-    coords |= _station_coords(counts, visits, hints)
+    if "station" in sizes:
+        coords |= _regions(visits, "station", visits.places["station"][1], hints)
+    if station := next((dim for dim in sizes if has_role(dim, "station")), None):
+        coords = _positions(visits, station, visits.places[station][1]) | coords
+    elif not sizes:
+        coords |= _positions(visits, None, visits.series)
     place = np.zeros(len(visits.time), np.intp)
     for labels, codes in visits.places.values():
         place = place * len(labels) + codes
@@ -65,38 +72,19 @@ def sample_grid(
     return sizes, place * longest + step, coords
 
 
-def _of_visits(counts: Counts, visits: Visits, role: str) -> "pd.Series[float]":
-    return counts.samples[role].groupby(visits.visit[visits.net_of_row]).min()
-
-
-def _haul_coords(counts: Counts, visits: Visits, hints: Hints) -> dict[str, Any]:
-    """The station, position and region of each haul."""
-    coords: dict[str, Any] = {
-        dim: (HAUL, labels[codes]) for dim, (labels, codes) in visits.places.items()
-    }
-    for name, role, units in _AXES if {"latitude", "longitude"} <= set(counts.samples) else ():
-        coords[name] = HAUL, _of_visits(counts, visits, role).to_numpy(), {"units": units}
-    if "region" in counts.samples:
-        regions = counts.samples["region"].to_numpy(object)
-        coords[str(hints.region_variable)] = HAUL, regions[visits.first_row]
-    return coords
-
-
-def _station_coords(counts: Counts, visits: Visits, hints: Hints) -> dict[str, Any]:
-    """The middle position of each station, or of the whole survey if it is at one place."""
-    stations = [dim for dim in visits.places if has_role(dim, "station")]
-    codes = visits.places[stations[0]][1] if stations else np.zeros(len(visits.time), np.intp)
-    coords: dict[str, Any] = {}
-    if "region" in counts.samples:
-        rows = visits.first_row[first_rows(visits.places["station"][1])]
-        regions = counts.samples["region"].to_numpy(object)
-        coords[str(hints.region_variable)] = "station", regions[rows]
-    if not {"latitude", "longitude"} <= set(counts.samples) or (visits.places and not stations):
-        return coords
-    for name, role, units in _AXES:
+def _positions(visits: Visits, dim: str | None, codes: Codes) -> dict[str, Any]:
+    """The middle position of the visits with each code, along ``dim`` or else as one value."""
+    samples, coords = visits.counts.samples, {}
+    for name, role, units in _AXES if {"latitude", "longitude"} <= set(samples) else ():
         # A position that was really taken, since a mean of 179 and -179 is not near either.
-        middle = _of_visits(counts, visits, role).groupby(codes).quantile(0.5, "lower").to_numpy()
-        attrs = {"units": units}
-        if name not in visits.places:
-            coords[name] = (stations[0], middle, attrs) if stations else ((), middle[0], attrs)
+        of_visit = samples[role].groupby(visits.of_row).min()
+        middle = of_visit.groupby(codes).quantile(0.5, "lower").to_numpy()
+        coords[name] = (dim or (), middle if dim else middle[0], {"units": units})
     return coords
+
+
+def _regions(visits: Visits, dim: str, codes: Codes, hints: Hints) -> dict[str, Any]:
+    if "region" not in (samples := visits.counts.samples):
+        return {}
+    rows = visits.first_row[first_rows(codes)]
+    return {str(hints.region_variable): (dim, samples["region"].to_numpy(object)[rows])}

@@ -3,10 +3,10 @@
 import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from copepodx._core import CopepodxError
 from copepodx.io._hints import Hints, listed
@@ -16,31 +16,21 @@ from copepodx.io.assemble._totals import without_pooled_totals, without_totals_o
 from copepodx.io.columns._names import clean, has_role, is_copepodite, is_unstaged, key, stage_of
 from copepodx.io.columns._stage_columns import numbered_as_copepodite
 from copepodx.io.formats._table import first_rows, group_codes
-from copepodx.survey import ADULT, SEXES, Stage, parse_stage, standard_label
+from copepodx.survey import ADULT, FILE_ORDER, SEXES, Stage, parse_stage, standard_label
 
 
-@dataclass(frozen=True)
-class StageAxis:
-    """The stage ``labels``, and ``entries`` whose ``stage`` is a position among them.
+def stage_axis(
+    counts: Counts, entries: pd.DataFrame, hints: Hints, report: Report
+) -> tuple[xr.Variable, pd.DataFrame, list[pd.DataFrame]]:
+    """The stages, and the entries with each ``stage`` as a position among them.
 
-    ``unknown`` lists the net, taxon and stage of counts that exist only within a pooled stage.
-    ``file_order`` has the labels in the file's order, if that is another.
+    Last come entries for the counts that exist only within a pooled stage, and so are NaN.
     """
-
-    labels: list[str]
-    entries: pd.DataFrame
-    unknown: pd.DataFrame
-    file_order: list[str]
-
-
-def stage_axis(counts: Counts, entries: pd.DataFrame, hints: Hints, report: Report) -> StageAxis:
-    """The stages of these entries, which have a ``net`` as well as the columns of `Counts`."""
     codes, found = pd.factorize(entries["stage"])
     texts = [str(text) for text in found]
     stages = _parsed(texts, report)
-    wanted = [
-        v for n, vs in (hints.select or {}).items() if has_role(n, "stage") for v in listed(vs)
-    ]
+    select = hints.select or {}
+    wanted = [value for name in select if has_role(name, "stage") for value in listed(select[name])]
     own = _own_labels(texts, stages, wanted, hints, report)
     where = "".join(f", column {column.header!r}" for column in counts.table.in_role("stage")[:1])
     if not own and not any(stages):
@@ -71,12 +61,10 @@ def stage_axis(counts: Counts, entries: pd.DataFrame, hints: Hints, report: Repo
         entries = entries[~unstaged[codes]]
     entries = without_totals_of_sexes(entries, labels, counts.balance, report)
     if own:
-        return StageAxis(own, entries, entries.iloc[:0], [])
+        return xr.Variable("stage", np.array(own, object)), entries, []
     spelled = {s._replace(sex=None): text for text, s in zip(texts, stages, strict=True) if s}
     selected = {stage_of(clean(value)) for value in wanted}
-    kept, entries, unknown = without_pooled_totals(
-        entries, spelled, selected, counts.balance, report
-    )
+    kept, entries, nans = without_pooled_totals(entries, spelled, selected, counts.balance, report)
     if all(stage.first < stage.last for stage in kept) and not wanted:
         pooled = "only nauplii" if kept[-1].last < ADULT - 5 else "only pooled stages"
         report.assume(
@@ -87,8 +75,10 @@ def stage_axis(counts: Counts, entries: pd.DataFrame, hints: Hints, report: Repo
     gaps = [f"{a.label} and {b.label}" for a, b in pairs if ADULT - 5 <= a.last < b.first - 1]
     if gaps and not wanted:
         report.assume(f"The file has no stage between {', nor between '.join(gaps)}.")
-    labels = [stage.label for stage in kept]
-    return StageAxis(labels, entries, unknown, [labels[i] for i in _file_order(entries)])
+    axis = xr.Variable("stage", np.array([stage.label for stage in kept], object))
+    if in_file := _file_order(entries):
+        axis.attrs[FILE_ORDER] = " ".join(axis.values[in_file])
+    return axis, entries, nans
 
 
 def _file_order(entries: pd.DataFrame) -> list[int]:

@@ -11,7 +11,7 @@ from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report, hint, listing
 from copepodx.io.assemble._counts import Counts
 from copepodx.io.columns._labels import sorted_labels
-from copepodx.io.formats._table import Codes, first_rows, group_codes, per_group, varies_within
+from copepodx.io.formats._table import Codes, distinct_within, first_rows, group_codes, per_group
 
 # The labels of a dimension, and each row's position among them.
 Axis: TypeAlias = tuple[NDArray[Any], Codes]
@@ -24,32 +24,22 @@ _EARTH_KM = 6371
 
 def series_axes(counts: Counts, hints: Hints, report: Report) -> dict[str, Axis]:
     """The axis of each dimension that tells series apart."""
-    samples = counts.samples
-    dims = [dim for dim in counts.place_dims if f"by {dim}" in samples]
-    axes = {dim: sorted_labels(samples[f"by {dim}"]) for dim in dims}
+    samples, by = counts.samples, listed(hints.by)
+    axes = {d: sorted_labels(samples[f"by {d}"]) for d in counts.place_dims if f"by {d}" in samples}
     is_placed = "latitude" in samples and "longitude" in samples
     # The nets of one cast drift apart, so in layers a position alone does not make a haul.
     is_by_position = is_placed and hints.pools and "top" not in samples
-    if is_placed and not is_by_position:
-        axes = _with_stations(axes, counts, hints, report)
+    is_wanted = "station" in by or hints.by is None or (by and not counts.place_dims) or hints.pools
     keys = [samples["region"]] if "region" in samples else []
     if is_by_position:
         keys += [samples["latitude"], samples["longitude"]]
+    elif is_placed and "station" in axes:
+        axes["station"] = _in_one_place(axes["station"], samples, by != ["station"], report)
+    elif is_placed and is_wanted and (found := _from_positions(samples, report)):
+        axes = {"station": found} | axes
     if keys:
         codes = group_codes(*keys, *([axes["station"][1]] if "station" in axes else []))
         axes["station"] = np.arange(codes.max() + 1), codes
-    return axes
-
-
-def _with_stations(
-    axes: dict[str, Axis], counts: Counts, hints: Hints, report: Report
-) -> dict[str, Axis]:
-    samples, by = counts.samples, listed(hints.by)
-    is_wanted = "station" in by or hints.by is None or (by and not counts.place_dims) or hints.pools
-    if "station" in axes:
-        axes["station"] = _in_one_place(axes["station"], samples, by != ["station"], report)
-    elif is_wanted and (found := _from_positions(samples, report)):
-        axes = {"station": found} | axes
     return axes
 
 
@@ -87,11 +77,9 @@ def _clusters(points: Floats, km: float) -> Codes:
 
 
 def _name(north: float, east: float, *, digits: int = 10) -> str:
-    if not np.isfinite(north + east):
-        return "unknown"
-    return (
-        f"{abs(north):.{digits}g}{'NS'[int(north < 0)]} {abs(east):.{digits}g}{'EW'[int(east < 0)]}"
-    )
+    latitude = f"{abs(north):.{digits}g}{'S' if north < 0 else 'N'}"
+    longitude = f"{abs(east):.{digits}g}{'W' if east < 0 else 'E'}"
+    return f"{latitude} {longitude}" if np.isfinite(north + east) else "unknown"
 
 
 def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
@@ -105,7 +93,7 @@ def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
     transects = (np.linalg.norm((daily.max() - daily.min()).to_numpy(), axis=1) > 1).mean()
     # Positions that are visited again and again are stations however close they are.
     revisited = np.bincount(position[visits]).min() > 1
-    is_fixed = revisited and varies_within(day, position).mean() > 0.5
+    is_fixed = revisited and (distinct_within(day, position) > 1).mean() > 0.5
     reach = _reach(points, np.zeros(len(points), np.intp))[0]
     if reach <= SAME_STATION_KM and transects < 0.25 and not is_fixed:
         report.assume(
@@ -119,9 +107,8 @@ def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
         is_tight = 2 * (near.max() + 1) <= len(points) and _reach(points, near).max() <= 2 * km
         if is_tight and near.max() == _clusters(points, 4 * km).max() > 0:
             site, degrees = near, pd.DataFrame(degrees).groupby(near).median().to_numpy().round(3)
-            taken = (
-                f"the positions are taken as {len(degrees):,}, each drifting by under {2 * km} km"
-            )
+            taken = f"the positions are taken as {len(degrees):,}, "
+            taken += f"each drifting by under {2 * km} km"
             break
     report.assume(
         f"No column names the stations, so {taken}. To pool them, give {hint('grid', 2)} or "
@@ -142,7 +129,7 @@ def _in_one_place(axis: Axis, samples: pd.DataFrame, may_split: bool, report: Re
     if not len(moving):
         return axis
     day = group_codes(days_of(samples["time"].to_numpy()))
-    visits = np.bincount(position[first_rows(group_codes(position, day))])
+    visits = distinct_within(position, day)
     names, split, spread = np.array([str(label) for label in labels], object)[owner], [], []
     members = pd.Series(owner).groupby(owner).indices
     for code in moving:

@@ -3,65 +3,38 @@
 The count of the whole may be a total of its parts, or further animals that nobody sorted.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from copepodx._core import Floats
 from copepodx.io._report import Balance, Report, counted, hint, listing
 from copepodx.io.columns._names import is_copepodite
-from copepodx.io.formats._table import Codes, Mask, first_rows, group_codes
+from copepodx.io.formats._table import Mask, first_rows, group_codes
 from copepodx.survey import SEXES, Stage
 
 _UNSEXED = SEXES.index("unsexed")
 _TOTAL = "a total of other counts"
 
 
-@dataclass(frozen=True)
 class _Sums:
     """For each catch (one taxon in one net), the count of the whole and the sum of its parts.
 
-    Either is NaN if none of its counts is known. ``catch`` is -1 for entries that are neither.
+    Either is NaN if none of its counts is known. ``catch`` is that of each entry.
     """
 
-    catch: Codes
-    taxon: Codes
-    whole: Floats
-    parts: Floats
-    is_complete: Mask
-
-    @classmethod
-    def of(cls, entries: pd.DataFrame, is_whole: Mask, is_part: Mask) -> "_Sums":
-        some = entries[is_whole | is_part]
-        codes, taxon = group_codes(some["taxon"], some["net"]), group_codes(some["taxon"])
-        catch = np.full(len(entries), -1)
-        catch[is_whole | is_part] = codes
-        value, size = entries["value"].to_numpy(), codes.max() + 1
-        sums = []
-        for kind in (is_whole & ~np.isnan(value), is_part & ~np.isnan(value)):
-            known = np.bincount(catch[kind], minlength=size) > 0
-            sums.append(np.where(known, np.bincount(catch[kind], value[kind], size), np.nan))
-        is_complete = np.bincount(catch[is_part & np.isnan(value)], minlength=size) == 0
-        return cls(catch, taxon[first_rows(codes)], sums[0], sums[1], is_complete)
-
-    @property
-    def together(self) -> Mask:
-        """The catches with animals in both the whole and the parts."""
-        return np.asarray((self.whole > 0) & (self.parts > 0))
-
-    @property
-    def equal(self) -> Mask:
-        """The catches whose whole is the sum of its parts, but for rounding."""
-        return np.asarray(abs(self.whole - self.parts) <= 0.02 * self.whole + 0.011)
+    def __init__(self, entries: pd.DataFrame, is_whole: Mask, is_part: Mask):
+        self.catch = group_codes(entries["taxon"], entries["net"])
+        self.taxon = group_codes(entries["taxon"])[first_rows(self.catch)]
+        self.whole, self.parts = (
+            entries["value"].where(kind).groupby(self.catch).sum(min_count=1).to_numpy()
+            for kind in (is_whole, is_part)
+        )
+        self.is_complete = np.bincount(self.catch, is_part & entries["value"].isna()) == 0
+        self.equal = abs(self.whole - self.parts) <= 0.02 * self.whole + 0.011  # but for rounding
 
     def per_taxon(self, catches: Mask) -> Floats:
         """For each catch, how many of its taxon's are among these."""
         return np.asarray(np.bincount(self.taxon, catches)[self.taxon])
-
-    def entries_in(self, catches: Mask) -> Mask:
-        """The entries of these catches."""
-        return np.asarray(np.append(catches, False)[self.catch])
 
 
 def without_totals_of_sexes(
@@ -74,14 +47,14 @@ def without_totals_of_sexes(
         is_whole, is_part = (stage == i) & ~sexed, (stage == i) & sexed
         if not is_whole.any():
             continue
-        sums = _Sums.of(entries, is_whole, is_part)
-        evidence = sums.together & sums.is_complete
+        sums = _Sums(entries, is_whole, is_part)
+        evidence = (sums.whole > 0) & (sums.parts > 0) & sums.is_complete
         is_total = sums.per_taxon(evidence & sums.equal) >= 0.8 * sums.per_taxon(evidence)
         is_empty = is_total & np.isnan(sums.whole) & ~np.isnan(sums.parts) & sums.is_complete
         spare_whole = is_empty | (is_total & evidence)
         spare_parts = is_total & ~sums.is_complete & (sums.whole >= np.nan_to_num(sums.parts))
-        dropped |= is_whole & sums.entries_in(spare_whole) | is_part & sums.entries_in(spare_parts)
-        if (is_whole & sums.entries_in(spare_whole)).any():
+        dropped |= is_whole & spare_whole[sums.catch] | is_part & spare_parts[sums.catch]
+        if (is_whole & spare_whole[sums.catch]).any():
             report.leave_out(
                 f"The unsexed count of {labels[i]!r} is taken as females plus males, and their "
                 "sum is used in its place."
@@ -103,14 +76,14 @@ def without_pooled_totals(
     selected: set[Stage | None],
     balance: Balance,
     report: Report,
-) -> tuple[list[Stage], pd.DataFrame, pd.DataFrame]:
-    """Stages that do not overlap, their entries, and the counts that only a pooled stage has.
+) -> tuple[list[Stage], pd.DataFrame, list[pd.DataFrame]]:
+    """Stages that do not overlap, their entries, and NaN entries for what is only pooled.
 
     ``spelled`` has the file's label for each stage, in the order of the entries' ``stage``. Finer
     stages are kept, unless the pooled one is ``selected`` or is how every taxon is usually counted.
     """
     spans, kept = list(spelled), list[Stage]()
-    unknown = [entries.iloc[:0][["net", "taxon", "stage"]]]
+    unknown = []
     for span in sorted(spans, key=lambda span: (span.last - span.first, span.first)):
         finer = [other for other in kept if _overlap(span, other)]
         if not finer:
@@ -118,14 +91,11 @@ def without_pooled_totals(
             continue
         stage = entries["stage"].to_numpy()
         is_whole, is_part = stage == spans.index(span), np.isin(stage, [*map(spans.index, finer)])
-        sums = _Sums.of(entries, is_whole, is_part)
+        sums = _Sums(entries, is_whole, is_part)
         alone, staged = (sums.whole > 0) & ~(sums.parts > 0), sums.parts > 0
-        is_usual = sums.per_taxon(alone) > sums.per_taxon(staged)
         holds_all = all(span.first <= other.first and other.last <= span.last for other in finer)
-        is_rule = (
-            staged.any() and (sums.per_taxon(alone) >= 2 * sums.per_taxon(staged))[staged].all()
-        )
-        if holds_all and (span in selected or is_rule):
+        is_rule = (sums.per_taxon(alone) >= 2 * sums.per_taxon(staged))[staged].all()
+        if holds_all and (span in selected or (is_rule and staged.any())):
             kept = [other for other in kept if other not in finer] + [span]
             entries = _pooled(entries, sums, is_whole, is_part, spans.index(span), balance)
             report.assume(
@@ -141,8 +111,8 @@ def without_pooled_totals(
         balance.exclude(f"counted only as {span.label}", sums.whole - repeated)
         if is_unsorted:
             # In a taxon that is staged as a rule, these are a few animals too damaged to stage.
-            alone &= is_usual
-        unknown.append(entries.loc[is_whole & sums.entries_in(alone), unknown[0].columns])
+            alone &= sums.per_taxon(alone) > sums.per_taxon(staged)
+        unknown.append((span, entries[is_whole & alone[sums.catch]]))
         missing = f" Where a net has only that ({counted(alone.sum(), 'case')}), they are missing."
         select = {"stage": span.label}
         mend = f" To count them within it, give {hint('select', select)}, and any other stages."
@@ -152,9 +122,12 @@ def without_pooled_totals(
         )
         entries = entries[~is_whole]
     kept.sort(key=lambda span: span.first)
-    pairs = [(spans.index(a), i) for a in spans for i, b in enumerate(kept) if _overlap(a, b)]
-    members = pd.DataFrame(pairs, columns=["pooled", "stage"])
-    within = pd.concat(unknown).rename(columns={"stage": "pooled"}).merge(members)
+    within = [
+        some.assign(stage=i, value=np.nan)
+        for span, some in unknown
+        for i, stage in enumerate(kept)
+        if _overlap(span, stage)
+    ]
     position = np.array([kept.index(span) if span in kept else -1 for span in spans])
     return kept, entries.assign(stage=position[entries["stage"]]), within
 
@@ -172,7 +145,7 @@ def _pooled(
     is_total = sums.equal | (holds_them.all() and len(holds_them) > 2)
     spare_parts = ~np.isnan(sums.whole) & (is_total | ~staged)
     spare_whole = np.isnan(sums.whole) & ~np.isnan(sums.parts)
-    dropped = is_part & sums.entries_in(spare_parts) | is_whole & sums.entries_in(spare_whole)
+    dropped = is_part & spare_parts[sums.catch] | is_whole & spare_whole[sums.catch]
     balance.exclude("already in a pooled count", entries["value"][dropped], is_loss=False)
     part = group_codes(entries["part"], np.where(is_part, entries["stage"] + 1, 0))
     moved = entries.assign(part=part, stage=np.where(is_part, stage, entries["stage"]))

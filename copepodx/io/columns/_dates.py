@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from copepodx._core import CopepodxError, Floats
-from copepodx.io._advice import needs_hint
+from copepodx.io._advice import NeedsHint
 from copepodx.io._report import Report, listing
-from copepodx.io.columns._numbers import is_missing_code, readings
+from copepodx.io.columns._numbers import is_missing_code, number_in
 from copepodx.io.formats._table import Column, Table
 
 Dates = NDArray[np.datetime64]
@@ -48,7 +48,7 @@ _DATE = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 _SERIALS = (10_000, 80_000)  # 1927 to 2119
-_FIRST = {"d": "day", "m": "month", "y": "year"}
+_ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _SHORT_YEARS = "The two-digit years in {!r} are taken as the latest that are not in the future."
 _DAY = 86400
 _LONGEST_DATE = 80
@@ -57,9 +57,8 @@ _LONGEST_DATE = 80
 @functools.lru_cache(maxsize=256)
 def month_number(text: str) -> int | None:
     """The month that a Roman numeral, a name or the start of one name stands for."""
-    word = (
-        unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode().rstrip(".")
-    )
+    word = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
+    word = word.rstrip(".")
     if word in _ROMAN_MONTHS:
         return _ROMAN_MONTHS.index(word) + 1
     found = [n for n, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
@@ -68,9 +67,7 @@ def month_number(text: str) -> int | None:
 
 def looks_like_date(text: str) -> bool:
     """Whether a text is a date with day, month and year, in some order."""
-    return (parts := _parts(text)) is not None and any(
-        _date(parts, o) for o in ("dmy", "mdy", "ymd")
-    )
+    return (parts := _parts(text)) is not None and any(_date(parts, order) for order in _ORDERS)
 
 
 def dates_of(table: Table, column: Column, order: str | None, report: Report) -> Dates:
@@ -83,66 +80,51 @@ def dates_of(table: Table, column: Column, order: str | None, report: Report) ->
             f"{column.header!r} has ranges of more than a day ({listing(ranges, 3)}), and those "
             "samples are dated to their start. Give the day of sampling if it is known."
         )
-    dates = np.full(len(texts), "NaT", "datetime64[s]")
-    if iso := [i for i, text in enumerate(texts) if _ISO.match(text)]:
-        parsed = pd.to_datetime(
-            [texts[i] for i in iso], format="ISO8601", utc=True, errors="coerce"
-        )
-        dates[iso] = _whole_seconds(parsed.tz_convert(None).to_numpy())
+    iso = [text if _ISO.match(text) else "" for text in texts]
+    parsed = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+    dates = _whole_seconds(parsed.tz_convert(None).to_numpy())
     pending = [i for i in np.flatnonzero(np.isnat(dates)) if texts[i]]
     written = {i: parts for i in pending if (parts := _parts(texts[i])) is not None}
-    if written:
-        chosen = order or _find_order(table, column, written)
-        for i, parts in written.items():
-            day, seconds = _date(parts, chosen), _seconds(parts[3])
-            if day is not None and seconds is not None:
-                dates[i] = np.datetime64(day, "s") + np.timedelta64(round(seconds), "s")
-        if any(
-            (len(a) < 3 and len(c) < 3) or (a.isalpha() and len(c) < 3)
-            for a, _, c, _ in written.values()
-        ):
-            report.assume(_SHORT_YEARS.format(column.header))
+    chosen = order or (_find_order(table, column, written) if written else "")
+    if any((len(a) < 3 or a.isalpha()) and len(c) < 3 for a, _, c, _ in written.values()):
+        report.assume(_SHORT_YEARS.format(column.header))
     bad = np.zeros(len(texts), bool)
     for i in pending:
-        if i not in written:
-            number = next(iter(readings(texts[i]).values()), None)
-            if number is not None and is_missing_code(np.array(number)):
-                continue
-            dates[i] = _other_date(texts[i], number, order, column, report)
+        if i in written:
+            day, seconds = _date(written[i], chosen), _seconds(written[i][3])
+            if day and not np.isnan(seconds):
+                dates[i] = np.datetime64(day, "s") + np.timedelta64(round(seconds), "s")
+        elif is_missing_code(np.array(number_in(texts[i]))):
+            continue
+        else:
+            dates[i] = _other_date(texts[i], order, column, report)
         bad[i] = np.isnat(dates[i])
     if bad.any():
-        raise table.fault(
-            column,
-            bad[column.codes],
-            "is not a date. Write it like 2021-05-31 or 2021-05-31 14:30.",
-        )
+        mend = "Write it like 2021-05-31 or 2021-05-31 14:30."
+        raise table.fault(column, bad[column.codes], f"is not a date. {mend}")
     return dates[column.codes]
 
 
 def clock_seconds(table: Table, column: Column, report: Report) -> Floats:
     """The seconds after midnight in each row; NaN where there is no clock time."""
     texts = [text.split("/")[0].strip() for text in column.labels]  # The start of a range.
-    numbers = [next(iter(readings(text).values()), None) for text in texts]
-    given = {t: n for t, n in zip(texts, numbers, strict=True) if n is not None and n >= 0}
-    is_hhmm = any(n > 24 or re.fullmatch(r"\d{3,4}", t) for t, n in given.items())
+    numbers = np.array([number_in(text) for text in texts])
+    given = {text: number for text, number in zip(texts, numbers, strict=True) if number >= 0}
+    is_hhmm = any(number > 24 or re.fullmatch(r"\d{3,4}", t) for t, number in given.items())
     is_fraction = not is_hhmm and all(number < 1 for number in given.values())
     if not (is_hhmm or is_fraction) and _are_minutes(column, given):
         report.assume(f"In {column.header!r}, a time such as 14.30 is taken as 14:30.")
-        numbers, is_hhmm = [n if n is None else round(100 * n) for n in numbers], True
-    seconds = np.full(len(numbers), np.nan)
-    bad = np.zeros(len(numbers), bool)
-    for i, (text, number) in enumerate(zip(texts, numbers, strict=True)):
-        if number is None and text:
-            match = re.fullmatch(rf"(?:\d{{4}}-\d\d-\d\d[t ])?{_CLOCK}", text.lower())
-            found = _seconds(match.groupdict()) if match else None
-            seconds[i], bad[i] = np.nan if found is None else found, found is None
-        elif number is not None and number >= 0:
-            hours = number // 100 + number % 100 / 60 if is_hhmm else number
-            seconds[i] = number * _DAY if is_fraction else hours * 3600
-            bad[i] = hours > 24 or (is_hhmm and number % 100 >= 60)
+        numbers, is_hhmm = np.round(100 * numbers), True
+    hours = numbers // 100 + numbers % 100 / 60 if is_hhmm else numbers
+    seconds = np.where(numbers >= 0, hours * (_DAY if is_fraction else 3600), np.nan)
+    bad = (numbers >= 0) & ((hours > 24) | (is_hhmm & (numbers % 100 >= 60)))
+    for i in (i for i in np.flatnonzero(np.isnan(numbers)) if texts[i]):
+        match = re.fullmatch(rf"(?:\d{{4}}-\d\d-\d\d[t ])?{_CLOCK}", texts[i].lower())
+        seconds[i] = _seconds(match.groupdict()) if match else np.nan
+        bad[i] = np.isnan(seconds[i])
     if bad.any():
         raise table.fault(column, bad[column.codes], "is not a clock time. Write it like 14:30.")
-    return np.round(seconds)[column.codes]
+    return np.asarray(np.round(seconds)[column.codes], float)
 
 
 def _are_minutes(column: Column, times: dict[str, float]) -> bool:
@@ -162,16 +144,14 @@ def _days_in_range(text: str) -> int:
         return 0
     try:
         # An end such as "15" or "06-15" takes the rest from the start.
-        return int(
-            (np.datetime64(start[: 10 - len(end)] + end) - np.datetime64(start[:10])).view(int)
-        )
+        last = datetime.date.fromisoformat(start[: 10 - len(end)] + end)
+        return (last - datetime.date.fromisoformat(start[:10])).days
     except ValueError:
         return 0
 
 
 def _whole_seconds(times: Dates) -> Dates:
-    rounded: Dates = (times.astype("datetime64[ms]") + np.timedelta64(500, "ms")).astype("M8[s]")
-    return rounded
+    return np.asarray(times.astype("datetime64[ms]") + np.timedelta64(500, "ms"), "datetime64[s]")
 
 
 def _parts(text: str) -> tuple[str, str, str, dict[str, Any]] | None:
@@ -207,13 +187,13 @@ def _date(parts: tuple[Any, ...], order: str) -> datetime.date | None:
         return None
 
 
-def _seconds(clock: dict[str, Any]) -> float | None:
-    """Seconds after midnight UTC; None for a time that no clock shows."""
+def _seconds(clock: dict[str, Any]) -> float:
+    """Seconds after midnight UTC; NaN for a time that no clock shows."""
     if clock["hour"] is None:
         return 0
     hour, minute = int(clock["hour"]), int(clock["minute"])
     if hour > 24 or minute > 59 or (clock["zone"] and clock["zone"] not in _ZONES):
-        return None
+        return np.nan
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "pm")
     east = _ZONES.get(clock["zone"], 0) * 60
@@ -227,7 +207,7 @@ def _find_order(table: Table, column: Column, written: dict[Any, tuple[Any, ...]
     cells = [cell.strip() for cell in column.unselected if isinstance(cell, str)]
     evidence = list({p[:3] for cell in cells if not _ISO.match(cell) and (p := _parts(cell))})
     evidence = evidence or [parts[:3] for parts in written.values()]
-    read = {order: [_date(parts, order) for parts in evidence] for order in ("dmy", "mdy", "ymd")}
+    read = {order: [_date(parts, order) for parts in evidence] for order in _ORDERS}
     failures = {order: dates.count(None) for order, dates in read.items()}
     fitting = [order for order in read if failures[order] == min(failures.values())]
     # With two-digit years, 17/05/21 also reads year first; that scatters a survey over decades.
@@ -241,8 +221,8 @@ def _find_order(table: Table, column: Column, written: dict[Any, tuple[Any, ...]
         unclear[i] = len({_date(parts, order) for order in fitting}) > 1
     if unclear.any():
         fault = table.fault(column, unclear[column.codes], "can be read in more than one way.")
-        options = {f"read the {_FIRST[o[0]]} first": {"date_order": o} for o in fitting}
-        raise needs_hint(str(fault), options)
+        options = {f"read the {_ORDERS[o]} first": {"date_order": o} for o in fitting}
+        raise NeedsHint(str(fault), options)
     _check_not_half_converted(table, column, evidence, fitting[0])
     return fitting[0]
 
@@ -258,12 +238,8 @@ def _check_not_half_converted(
     """A spreadsheet set to the other order converts, wrongly, just the dates that it can swap."""
     converted = [cell for cell in column.unselected if isinstance(cell, datetime.date)]
     left = [_date(parts, order) for parts in evidence if parts[1].isdigit() and len(parts[0]) < 3]
-    if (
-        left
-        and all(date is not None and date.day > 12 for date in left)
-        and all(date.day <= 12 for date in converted)
-        and any(date.day != date.month for date in converted)
-    ):
+    could_swap = all(d.day <= 12 for d in converted) and any(d.day != d.month for d in converted)
+    if could_swap and left and all(date is not None and date.day > 12 for date in left):
         raise CopepodxError(
             f"{table.name}, column {column.header!r}: dates up to the 12th are real dates and "
             "later ones are text, so the spreadsheet has probably swapped day and month in the "
@@ -271,11 +247,9 @@ def _check_not_half_converted(
         )
 
 
-def _other_date(
-    text: str, number: float | None, order: str | None, column: Column, report: Report
-) -> np.datetime64:
+def _other_date(text: str, order: str | None, column: Column, report: Report) -> np.datetime64:
     """A date written as yyyymmdd, as a spreadsheet's serial number, or as a month."""
-    digits = f"{number:.0f}" if number is not None and number.is_integer() else text
+    digits = f"{number:.0f}" if (number := number_in(text)).is_integer() else text
     compact = re.fullmatch(r"(\d{8})[T _]?(\d\d)?(\d\d)?(\d\d)?Z?", digits)
     # A spreadsheet drops the zero that begins 07051965.
     if order is not None and re.fullmatch(r"\d{6,8}", text):
@@ -295,7 +269,7 @@ def _other_date(
         if re.fullmatch(r"\d{4}-\d\d", text):
             report.assume(f"Months without a day in {column.header!r} are dated to the 15th.")
             return np.datetime64(f"{text}-15", "s")
-    if number is not None and _SERIALS[0] <= number <= _SERIALS[1]:
+    if _SERIALS[0] <= number <= _SERIALS[1]:
         report.assume(
             f"The numbers in {column.header!r} are taken as spreadsheet dates, in which 44197 is "
             "2021-01-01."

@@ -1,40 +1,27 @@
 """Which columns of a table say at what depth each row was sampled."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from copepodx._core import CallError, Floats, conversion
-from copepodx.io._advice import needs_hint
+from copepodx.io._advice import NeedsHint
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report
 from copepodx.io.columns._names import key
-from copepodx.io.columns._numbers import (
-    distinct_numbers,
-    is_missing_code,
-    numbers_of,
-    numeric_share,
-    readings,
-)
+from copepodx.io.columns._numbers import numbers_of, numeric_share, readings, sound_numbers
 from copepodx.io.formats._table import Column, Table
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 LAYER = re.compile(rf"{_NUMBER} ?m? ?(?:[-\u2013\u2014_]|to|\.\.) ?{_NUMBER} ?m?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Depths:
-    """The top and bottom of each row's layer, in metres; they are equal for a point sample."""
+def find_depths(table: Table, hints: Hints, report: Report) -> tuple[Floats, Floats, list[Column]]:
+    """The top and bottom of each row's layer in metres, and the columns that give them.
 
-    top: Floats
-    bottom: Floats
-    columns: list[Column]
-
-
-def find_depths(table: Table, hints: Hints, report: Report) -> Depths | None:
-    """The depths of the rows, from the hinted columns or else from those with known names."""
+    They are equal for a point sample, and NaN where the depth is not known.
+    """
     if hints.depth is not None:
         ends = [_column_or_metres(table, name) for name in listed(hints.depth)]
     elif top := table.first_as("top"):
@@ -50,29 +37,24 @@ def find_depths(table: Table, hints: Hints, report: Report) -> Depths | None:
         ends = [c for c, values in heights.items() if (values < 0).any() > (values > 0).any()][:1]
         report.routine += [f"{c.header!r} is a height below the surface, so a depth." for c in ends]
     if not ends:
-        return None
+        return np.full(len(table), np.nan), np.full(len(table), np.nan), []
     columns = [end for end in ends if isinstance(end, Column)]
     if len(ends) == 1 and not columns:
         raise CallError(f"depth={hints.depth!r} is one number. Give a layer, such as (0, 50).")
     if len(ends) == 1 and numeric_share(ends[0]) < 0.5:
-        return Depths(*_written_layers(table, ends[0], report), columns)
+        return *_written_layers(table, ends[0], report), columns
     metres = [_metres(table, end, report) for end in ends]
-    return Depths(np.minimum(metres[0], metres[-1]), np.maximum(metres[0], metres[-1]), columns)
+    return np.minimum(metres[0], metres[-1]), np.maximum(metres[0], metres[-1]), columns
 
 
 def _bottom_of_pair(table: Table, top: Column, report: Report) -> Column:
     """The lower end of each tow, where no name says clearly that it is not the sea floor."""
     named = table.first_as("bottom_of_pair")
-    others = [
-        column
-        for column in table.in_role("")
-        if "dep" in key(column.name)
-        and column not in (top, named)
-        and not (column.suits("sea_floor", "top") or column.is_unused())
-        and numeric_share(column) > 0
-    ]
+    others = [c for c in table.in_role("") if "dep" in key(c.name) and c not in (top, named)]
+    others = [c for c in others if not (c.suits("sea_floor", "top") or c.is_unused())]
+    others = [column for column in others if numeric_share(column) > 0]
     if named is None:
-        raise needs_hint(
+        raise NeedsHint(
             f"{table.name} has the top of each layer in {top.header!r}, but its bottom was not "
             "found. Name both with depth= (--depth).",
             {f"tow to {c.name!r}": {"depth": (top.header, c.header)} for c in others[:3]},
@@ -88,7 +70,7 @@ def _bottom_of_pair(table: Table, top: Column, report: Report) -> Column:
             between.append(column)
     partners = [column for column in (named, *between) if _are_pair(top.name, column.name)]
     if between and len(partners) != 1:
-        raise needs_hint(
+        raise NeedsHint(
             f"{table.name}: {named.header!r} may be the sea floor, since {between[0].header!r} "
             f"lies between it and {top.header!r}.",
             {f"tow to {c.name!r}": {"depth": (top.header, c.header)} for c in (between[0], named)},
@@ -112,8 +94,7 @@ def _are_pair(one: str, other: str) -> bool:
 
 def _sample(table: Table, column: Column) -> Floats:
     """The numbers in a few thousand evenly spaced rows, NaN for anything else."""
-    values = distinct_numbers(table, column)[0][column.codes[:: len(table) // 5000 + 1]]
-    return np.where(is_missing_code(values), np.nan, values)
+    return sound_numbers(table, column)[:: len(table) // 5000 + 1]
 
 
 def _column_or_metres(table: Table, name: Any) -> Any:
@@ -141,16 +122,13 @@ def _metres(table: Table, end: Column | float, report: Report) -> Floats:
 
 
 def _written_layers(table: Table, column: Column, report: Report) -> tuple[Floats, Floats]:
-    matches = [LAYER.fullmatch(text) for text in column.labels]
-    points = [re.fullmatch(rf"{_NUMBER} ?m", text) for text in column.labels]
-    ends = np.full((len(matches), 2), np.nan)
-    for i, match in enumerate(m or p for m, p in zip(matches, points, strict=True)):
-        if match:
+    ends = np.full((len(column.distinct), 2), np.nan)
+    for i, text in enumerate(column.labels):
+        if match := LAYER.fullmatch(text) or re.fullmatch(rf"{_NUMBER} ?m", text):
             ends[i] = sorted(float(number.replace(",", ".")) for number in match.groups())
-    bad = np.isnan(ends[:, 0]) & np.array([bool(text) for text in column.labels])
-    if bad.any():
-        fault = table.fault(column, bad[column.codes], "is not a depth or a layer such as 0-10.")
+    if (bad := np.isnan(ends[column.codes, 0]) & column.filled).any():
+        fault = table.fault(column, bad, "is not a depth or a layer such as 0-10.")
         by = ["station"] * bool(table.first_as("station")) + [column.header]
-        raise needs_hint(str(fault), {"keep these apart, without depths,": {"depth": [], "by": by}})
+        raise NeedsHint(str(fault), {"keep these apart, without depths,": {"depth": [], "by": by}})
     ends = np.round(ends * _scale(table, column, report), 3)[column.codes]
     return ends[:, 0], ends[:, 1]

@@ -1,6 +1,7 @@
 """Columns of labels, such as stations and taxa: one spelling for each, and their order."""
 
-import collections
+import contextlib
+import re
 from typing import Any
 
 import numpy as np
@@ -16,26 +17,22 @@ def labels_of(
     table: Table, column: Column, report: Report, blank: str = ""
 ) -> "pd.Categorical[Any]":
     """Each row's label. Spellings that differ only in case or underscores become the commonest."""
-    uses = np.bincount(column.codes, minlength=len(column.distinct))
-    spellings: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
     texts = column.texts if len(set(column.labels)) > 1 and blank == "unknown" else column.labels
     texts = [t if t.lower() not in ("na", "nan", "n/a") else "" for t in texts]
-    for text, count in zip(texts, uses.tolist(), strict=True):
-        spellings[label_key(text)][text] += count
-    usual = {name: found.most_common(1)[0][0] for name, found in spellings.items()}
-    if mixed := [list(found) for found in spellings.values() if len(found) > 1]:
-        report.assume(
-            f"In {column.header!r}, spellings such as {listing(mixed[0])} are taken as one."
-        )
+    keys = [label_key(text) for text in texts]
+    usual = dict(zip(keys, texts, strict=True))
+    if len(usual) < len(set(texts)):
+        uses = pd.Series(np.bincount(column.codes)).groupby([keys, texts], sort=False).sum()
+        usual = dict(uses.groupby(level=0).idxmax().tolist())
+        mixed = next(name for name, text in zip(keys, texts, strict=True) if usual[name] != text)
+        example = listing(text for name, text in uses.index if name == mixed)
+        report.assume(f"In {column.header!r}, spellings such as {example} are taken as one.")
     if "" in usual and blank:
-        unlabelled = np.array([not text for text in texts])
-        if unlabelled[column.codes].mean() > 0.3:
-            raise table.fault(
-                column, unlabelled[column.codes], "is no label. Fill the column in on every row."
-            )
+        if (unlabelled := np.array([not text for text in texts])[column.codes]).mean() > 0.3:
+            raise table.fault(column, unlabelled, "is no label. Fill the column in on every row.")
         usual[""] = blank
         report.assume(f"Rows with nothing in {column.header!r} are labelled {blank!r}.")
-    codes, labels = pd.factorize(np.array([usual[label_key(text)] for text in texts], object))
+    codes, labels = pd.factorize(np.array([usual[name] for name in keys], object))
     return pd.Categorical.from_codes(codes[column.codes], pd.Index(labels, dtype=object))
 
 
@@ -43,17 +40,11 @@ def sorted_labels(labels: "pd.Series[Any]") -> tuple[NDArray[Any], Codes]:
     """The labels in order, as numbers if that is how all are written, and each row's position."""
     codes, found = pd.factorize(labels)
     values: NDArray[Any] = np.array(list(found), object)
-    for kind in (int, float):
-        try:
-            numbers = np.array([kind(text) for text in found])
-        except ValueError:
-            continue
-        same = [
-            str(n).removesuffix(".0") == t.removesuffix(".0")
-            for n, t in zip(numbers, found, strict=True)
-        ]
-        if all(same) and numbers.dtype != object and len(set(numbers)) == len(numbers):
+    with contextlib.suppress(ValueError, OverflowError):
+        is_whole = not any(re.search(r"[^-\d]", text) for text in found)
+        numbers = values.astype(np.int64 if is_whole else float)
+        written = [str(number).removesuffix(".0") for number in numbers]
+        if written == [text.removesuffix(".0") for text in found] and len({*numbers}) == len(found):
             values = numbers
-            break
     order = np.argsort(values, kind="stable")
     return values[order], np.argsort(order)[codes]

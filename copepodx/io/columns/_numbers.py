@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from copepodx._core import FILL_THRESHOLD, Floats
-from copepodx.io._advice import needs_hint
+from copepodx.io._advice import NeedsHint
 from copepodx.io._report import Report, counted
-from copepodx.io.formats._table import MISSING_WORDS, Column, Mask, Table
+from copepodx.io.formats._table import MISSING_WORDS, Column, Mask, Table, as_written
 
 # No count, depth or temperature is one of these; the last two are NetCDF's default integer fills.
 MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99,
@@ -26,7 +26,7 @@ _WRITTEN_WITH = {
     )
     for mark, other in (".,", ",.")
 }
-_MARKS = {",": "comma", ".": "point"}
+_WAYS = {"read decimal commas": {"decimal": ","}, "read decimal points": {"decimal": "."}}
 _CELLS_AS_EVIDENCE = 2000
 _MARKS_OF_TABLES: weakref.WeakKeyDictionary[Table, set[str]] = weakref.WeakKeyDictionary()
 
@@ -43,6 +43,11 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def number_in(text: str) -> float:
+    """The number that a text is, with a decimal point if it may have either mark; or NaN."""
+    return next(iter(readings(text).values()), np.nan)
+
+
 def is_number(text: str) -> bool:
     """Whether a text is a number under either decimal mark."""
     return text.replace(".", "", 1).isdecimal() or bool(readings(text))
@@ -51,18 +56,16 @@ def is_number(text: str) -> bool:
 def is_missing_code(values: NDArray[Any]) -> Mask:
     """Which numbers stand for "missing"."""
     codes = np.array(MISSING_CODES, values.dtype if values.dtype.kind == "f" else float)
-    return np.asarray(
-        np.isin(values, codes) | (np.isfinite(values) & (abs(values) >= FILL_THRESHOLD))
-    )
+    is_fill = np.isfinite(values) & (abs(values) >= FILL_THRESHOLD)
+    return np.asarray(np.isin(values, codes) | is_fill)
 
 
 def numbers_of(table: Table, column: Column, report: Report | None = None) -> Floats:
     """The number in each row, NaN where it is missing. Any other cell is refused."""
     values, bad = distinct_numbers(table, column)
     if bad.any():
-        raise table.fault(
-            column, bad[column.codes], "is not a number. Correct it, or write NA if it is unknown."
-        )
+        mend = "Correct it, or write NA if it is unknown."
+        raise table.fault(column, bad[column.codes], f"is not a number. {mend}")
     coded = is_missing_code(values)
     if coded.any() and report is not None:
         report.assume(
@@ -70,6 +73,12 @@ def numbers_of(table: Table, column: Column, report: Report | None = None) -> Fl
             f"({counted(coded[column.codes].sum(), 'row')})."
         )
     return np.where(coded, np.nan, values)[column.codes]
+
+
+def sound_numbers(table: Table, column: Column) -> Floats:
+    """The number in each row, NaN where it is missing or the cell is no number."""
+    values, bad = distinct_numbers(table, column)
+    return np.where(bad | is_missing_code(values), np.nan, values)[column.codes]
 
 
 def numeric_share(column: Column) -> float:
@@ -85,33 +94,29 @@ def distinct_numbers(table: Table, column: Column) -> tuple[Floats, Mask]:
     """The number of each distinct cell, and which cells are neither a number nor missing."""
     cells = column.distinct
     if cells.dtype.kind in "fiub":
-        # Through text, a float32 2.2 becomes 2.2 and not 2.2000000477.
-        values = (cells.astype(str) if cells.dtype == np.float32 else cells).astype(float)
-        return values, np.isinf(values)
-    values, bad = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+        return as_written(cells).astype(float), np.isinf(cells)
+    values, (bad, unclear) = np.full(len(cells), np.nan), np.zeros((2, len(cells)), bool)
     if cells.dtype.kind != "O":
         return values, ~column.empty
-    mark = table.decimal or _decimal_mark(table, column)
-    pending = ~column.empty
-    if mark:
-        pending = _convert_plain(cells, pending, mark, values)
-    unclear = np.zeros(len(cells), bool)
-    for i in np.flatnonzero(pending):
-        cell = cells[i]
-        if isinstance(cell, numbers.Number):
-            values[i] = cell
-        elif not _is_missing(cell):
+    mark, filled = table.decimal or _decimal_mark(table, column), np.flatnonzero(~column.empty)
+    for run in np.array_split(filled, len(filled) // 500 + 1):
+        # A run of plain numbers is converted at once, which is many times quicker.
+        with contextlib.suppress(TypeError, ValueError):
+            text = "\n".join(cells[run])
+            if mark and "_" not in text and (mark == "." or "." not in text):
+                values[run] = list(map(float, text.replace(mark, ".").split("\n")))
+                continue
+        for i, cell in zip(run, cells[run], strict=True):
             found = readings(cell) if isinstance(cell, str) else {}
-            if mark in found or (len(set(found.values())) == 1 and not table.decimal):
+            if isinstance(cell, numbers.Number):
+                values[i] = cell
+            elif mark in found or (len(set(found.values())) == 1 and not table.decimal):
                 values[i] = found[mark] if mark in found else next(iter(found.values()))
-            else:
+            elif not _is_missing(cell):
                 (unclear if len(found) == 2 else bad)[i] = True
     if unclear.any() and not bad.any():
-        fault = table.fault(
-            column, unclear[column.codes], "may have a decimal mark or a thousands mark."
-        )
-        options = {f"read decimal {name}s": {"decimal": mark} for mark, name in _MARKS.items()}
-        raise needs_hint(str(fault), options)
+        problem = "may have a decimal mark or a thousands mark."
+        raise NeedsHint(str(table.fault(column, unclear[column.codes], problem)), _WAYS)
     return values, bad | np.isinf(values)
 
 
@@ -119,18 +124,6 @@ def _is_missing(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip() or cell.strip().lower() in MISSING_WORDS
     return bool(pd.isna(cell))
-
-
-def _convert_plain(cells: NDArray[Any], pending: Mask, mark: str, values: Floats) -> Mask:
-    """Convert runs of plain numbers at once, and return the cells that need a closer look."""
-    positions, pending = np.flatnonzero(pending), pending.copy()
-    for run in np.array_split(positions, len(positions) // 500 + 1):
-        with contextlib.suppress(TypeError, ValueError):
-            text = "\n".join(cells[run])
-            if "_" not in text and (mark == "." or "." not in text):
-                values[run] = list(map(float, text.replace(mark, ".").split("\n")))
-                pending[run] = False
-    return pending
 
 
 def _decimal_mark(table: Table, column: Column) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from copepodx._core import CallError
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report
-from copepodx.io.columns._layout import Layout, abundance_column
+from copepodx.io.columns._count_values import abundance_column
 from copepodx.io.columns._names import has_role, key
 from copepodx.io.columns._numbers import numeric_share
 from copepodx.io.columns._weights import with_weight_roles
@@ -33,16 +33,15 @@ _LATIN = re.compile(
 _MICRONS = re.compile(r"(u|μ|micro)m(eters?|etres?)?|microns?")
 
 
-def with_roles(layout: Layout, hints: Hints, report: Report) -> Layout:
-    """The layout, with a role on each column that the survey will use, but for time and depth."""
-    table = layout.table
+def with_roles(table: Table, hints: Hints, report: Report) -> Table:
+    """The table, with a role on each column that the survey will use, but for time and depth."""
     for role in ("time", "depth", "temperature"):
         names = [name for name in listed(getattr(hints, role)) if isinstance(name, str)]
         table = table.with_role(role, *(c for c in map(table.get, names) if c and not c.role))
-    if not layout.wide:
+    if not table.wide:
         table = with_weight_roles(table.with_role("counts", abundance_column(table, hints, report)))
-        table = table.with_role("unit", table.first_as("unit"))
-        table = table.with_role("parameter", table.first_as("parameter"))
+        for role in ("unit", "parameter"):
+            table = table.with_role(role, table.first_as(role))
     for role in _SINGLE:
         named = table.first_as(role)
         is_code = role in ("taxon", "sex") and named is not None and numeric_share(named) >= 0.5
@@ -58,7 +57,7 @@ def with_roles(layout: Layout, hints: Hints, report: Report) -> Layout:
         column = series_column(table, name)
         if column is not None and column.role in ("", "temperature"):
             table = table.with_role("rank" if column.suits("taxon", "rank") else "series", column)
-    return Layout(table, layout.wide)
+    return table
 
 
 def column_named(table: Table, name: str) -> Column | None:
@@ -101,47 +100,37 @@ def describe_columns(table: Table, report: Report) -> None:
     used = table.in_role("taxon", "stage", "sex", "station", "haul", "time")
     used = [column for column in used if 1 < len(column.distinct) < len(table)]
     for column in table.columns:
-        role, about = column.role.replace("_", " "), ""
-        if not role:
-            role = "not used"
+        entry = repr(column.header)
+        if not column.role:
             if column.is_unused():
-                about = "empty"
+                entry += " (empty)"
             elif len(column.distinct) == 1:
-                about = f"always {column.texts[0][:30]!r}"
+                entry += f" (always {column.texts[0][:30]!r})"
             elif leader := next((other for other in used if follows(column, other)), None):
-                about = f"goes with {leader.header!r}"
-        entry = repr(column.header) + (f" ({about})" if about else "")
-        report.columns.setdefault(role, []).append(entry)
+                entry += f" (goes with {leader.header!r})"
+        report.columns.setdefault(column.role.replace("_", " ") or "not used", []).append(entry)
 
 
 def _by_values(table: Table, role: str, codes: Column | None, report: Report) -> Column | None:
     """A column whose values or units show its role, or that has the names for numeric ``codes``."""
-    shows = {"taxon": _are_latin_names, "sex": _are_sexes, "mesh": _are_meshes}.get(role)
-    for column in table.in_role("") if shows else ():
+    for column in table.in_role("") if role in ("taxon", "sex", "mesh") else ():
         if column.is_unused() or (codes and not follows(column, codes)):
             continue
         if codes and column.suits(role) and numeric_share(column) < 0.5:
             return column
-        if (
-            shows
-            and not column.suits()
-            and shows(column)
-            and not (role == "mesh" and is_of_animals(table, column))
-        ):
+        if not column.suits() and _shows(table, column, role):
             report.routine.append(f"{column.header!r} is taken as the {role}, from its values.")
             return column
     return None
 
 
-def _are_latin_names(column: Column) -> bool:
-    names = [cell.strip() for cell in column.distinct[:200] if isinstance(cell, str)]
-    return 2 * sum(_LATIN.fullmatch(name) is not None for name in names) > len(names)
-
-
-def _are_sexes(column: Column) -> bool:
-    labels = {key(label) for label in column.labels} if len(column.distinct) < 9 else set()
-    return {"female", "male"} <= labels or ("sex" in key(column.name) and {"f", "m"} <= labels)
-
-
-def _are_meshes(column: Column) -> bool:
-    return _MICRONS.fullmatch(key(column.units)) is not None and len(column.distinct) < 6
+def _shows(table: Table, column: Column, role: str) -> bool:
+    """Whether a column holds Latin names, the sexes, or a few sizes in micrometres."""
+    if role == "taxon":
+        names = [cell.strip() for cell in column.distinct[:200] if isinstance(cell, str)]
+        return 2 * sum(_LATIN.fullmatch(name) is not None for name in names) > len(names)
+    if role == "sex":
+        labels = {key(label) for label in column.labels} if len(column.distinct) < 9 else set()
+        return {"female", "male"} <= labels or ("sex" in key(column.name) and {"f", "m"} <= labels)
+    is_few_microns = _MICRONS.fullmatch(key(column.units)) and len(column.distinct) < 6
+    return bool(is_few_microns) and not is_of_animals(table, column)

@@ -11,18 +11,10 @@ from typing import Any
 import numpy as np
 
 from copepodx._core import CopepodxError
+from copepodx.io import _select
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report
-from copepodx.io._select import (
-    TIME_NAMES,
-    NothingSelected,
-    any_label_mask,
-    are_iso_times,
-    label_mask,
-    stage_mask,
-    time_mask,
-)
-from copepodx.io.columns._layout import Layout
+from copepodx.io._select import TIME_NAMES, NothingSelected, label_mask, stage_mask, time_mask
 from copepodx.io.columns._names import clean, has_role, is_copepodite, key, stage_of
 from copepodx.io.columns._roles import column_named, is_of_animals
 from copepodx.io.columns._time_columns import find_times
@@ -48,13 +40,13 @@ def selected_rows(table: Table, hints: Hints) -> Mask:
     by_time = {}
     for name, wanted in (hints.select or {}).items():
         column = column_named(table, name)
-        is_date = column is not None and column.suits("date") and are_iso_times(wanted)
+        is_date = column is not None and column.suits("date") and _select.are_iso_times(wanted)
         if is_date or (key(name) in TIME_NAMES and (column is None or key(name) == "time")):
             by_time[name] = wanted
         else:
             column = column or table.require(name, "select=")
-            mask = any_label_mask if column.suits("year", "month") else label_mask
-            keep &= mask(table.name, column.header, column.texts, wanted)[column.codes]
+            each = not column.suits("year", "month")
+            keep &= label_mask(table.name, column.header, column.texts, wanted, each)[column.codes]
     if by_time and keep.any():
         if (times := find_times(table.take(keep), hints, Report())) is None:
             raise CopepodxError(f"{table.name} has no dates to select among. Name them with time=.")
@@ -63,12 +55,12 @@ def selected_rows(table: Table, hints: Hints) -> Mask:
     return _some(table, keep, hints)
 
 
-def selected_animals(layout: Layout, hints: Hints) -> tuple[Mask, Mask]:
+def selected_animals(table: Table, hints: Hints) -> tuple[Mask, Mask]:
     """Which rows, and which columns of counts, hold the wanted taxa and stages."""
-    table, wide = layout.table, layout.wide
+    wide = table.wide
     rows, columns = np.ones(len(table), bool), np.ones(len(wide) or 1, bool)
     for name, wanted in (hints.select or {}).items():
-        column = layout.stage if key(name) == "stage" else column_named(table, name)
+        column = table.column_of("stage") if key(name) == "stage" else column_named(table, name)
         if column is None and has_role(name, "stage"):
             columns &= _stage_mask(table.name, [c.stage for c in wide], wanted)
         elif column is None and wide:
@@ -86,12 +78,9 @@ def _stage_mask(source: str, labels: Sequence[str], wanted: Any) -> Mask:
     if not any(map(is_copepodite, texts)):
         labels = ["CI-CV" if is_copepodite(label) else label for label in labels]
     keep = stage_mask(source, labels, wanted)
-    stages = [stage_of(label) for label in labels]
     for pooled in filter(None, (parse_stage(text) for text in texts if ".." not in text)):
         if pooled.first < pooled.last and pooled.sex is None:
-            keep |= [
-                s is not None and pooled.first <= s.first <= s.last <= pooled.last for s in stages
-            ]
+            keep |= _select.within(map(stage_of, labels), pooled.first, pooled.last)
     return keep
 
 

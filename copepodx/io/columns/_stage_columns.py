@@ -5,23 +5,13 @@ import itertools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from copepodx._core import CopepodxError
 from copepodx.io._hints import Hints
 from copepodx.io._report import Report, hint, listing
-from copepodx.io.columns._names import (
-    as_abundance_unit,
-    has_role,
-    is_density,
-    key,
-    names_other_quantity,
-    split_units,
-    stage_of,
-    units_in_name,
-    without_count_words,
-)
+from copepodx.io.columns import _names
+from copepodx.io.columns._names import has_role, key, split_units, standard_unit, units_in_name
 from copepodx.io.formats._table import no_such_name
 from copepodx.survey import parse_stage
 
@@ -30,13 +20,12 @@ _TOKEN = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+|[♀♂]|\)")
 _UNIT_STEM = re.compile(r"(^|[\W_\d]|abund?|ind|per)m[-^]?$", re.IGNORECASE)
 _MOST_TOKENS = 6
 
-# What stands before and after the stage in a name, and the units; with each position and stage.
+# What stands before and after the stage in a name, and the units.
 Frame: TypeAlias = tuple[str, str, str]
-Groups: TypeAlias = dict[Frame, list[tuple[int, str]]]
+Sets: TypeAlias = "dict[Frame, list[StageColumn]]"
 
 
-@dataclass(frozen=True)
-class StageColumn:
+class StageColumn(NamedTuple):
     """The name at ``position`` holds this stage of this taxon."""
 
     position: int
@@ -60,16 +49,13 @@ def find_stage_columns(
     if isinstance(hints.stage, Mapping):
         found = _mapped(source, names, units, hints.stage)
     elif hints.stage is not None:
-        found = _templated(source, names, units, hints.stage, report)
+        found = _templated(source, names, units, hints.stage)
     else:
-        wanted = as_abundance_unit(hints.units or "")
-        found = _recognised(names, units, wanted[0] if wanted else prefer, report)
+        found = _recognised(names, units, standard_unit(hints.units) or prefer, report)
     seen: dict[tuple[str, object], StageColumn] = {}
     for column in found:
-        other = seen.setdefault(
-            (key(column.taxon), parse_stage(column.stage) or column.stage), column
-        )
-        if other is not column:
+        kind = key(column.taxon), parse_stage(column.stage) or column.stage
+        if (other := seen.setdefault(kind, column)) is not column:
             raise CopepodxError(
                 f"{source}: {names[other.position]!r} and {names[column.position]!r} both hold "
                 f"{column.stage}. Rename one, or name the columns to read with stage= (--stage)."
@@ -95,10 +81,9 @@ def _mapped(
 ) -> list[StageColumn]:
     found = []
     for label, name in stages.items():
-        bare = split_units(str(name))[0]
-        positions = [i for i, n in enumerate(names) if n == name] or [
-            i for i, n in enumerate(names) if key(n) in (key(str(name)), key(bare))
-        ]
+        keys = key(str(name)), key(split_units(str(name))[0])
+        positions = [i for i, n in enumerate(names) if n == name]
+        positions = positions or [i for i, n in enumerate(names) if key(n) in keys]
         if len(positions) != 1:
             raise no_such_name(source, "single column", name, f"the stage {label}", names)
         at = positions[0]
@@ -107,25 +92,21 @@ def _mapped(
 
 
 def _templated(
-    source: str, names: Sequence[str], units: Sequence[str], template: str, report: Report
+    source: str, names: Sequence[str], units: Sequence[str], template: str
 ) -> list[StageColumn]:
-    pattern = re.sub(r"\\ |_", "[ _]", re.escape(split_units(template)[0]))
+    bare, wanted_units = split_units(template)
+    pattern = re.sub(r"\\ |_", "[ _]", re.escape(bare))
     pattern = pattern.replace(r"\{stage\}", "(?P<stage>.+?)", 1)
     pattern = pattern.replace(r"\{taxon\}", "(?P<taxon>.+)", 1)
-    wanted_units = split_units(template)[1]
-    found = [
-        StageColumn(
-            i,
-            numbered_as_copepodite(match["stage"]),
-            match.groupdict().get("taxon", ""),
-            units[i]
-            or units_in_name(name[: match.start("stage")] + "_" + name[match.end("stage") :])[0],
-        )
-        for i, name in enumerate(names)
-        if (match := re.fullmatch(pattern, name, re.IGNORECASE)) and wanted_units in ("", units[i])
-    ]
+    found = []
+    for i, name in enumerate(names):
+        if (match := re.fullmatch(pattern, name, re.IGNORECASE)) and wanted_units in ("", units[i]):
+            stage = numbered_as_copepodite(match["stage"])
+            taxon = match.groupdict().get("taxon", "")
+            rest = name[: match.start("stage")] + "_" + name[match.end("stage") :]
+            found.append(StageColumn(i, stage, taxon, units[i] or units_in_name(rest)[0]))
     if any(int(c.stage) > 6 for c in found if c.stage.isdigit()):
-        found = [StageColumn(c.position, c.stage.lstrip("C"), c.taxon, c.units) for c in found]
+        found = [column._replace(stage=column.stage.lstrip("C")) for column in found]
     if any(parse_stage(column.stage) for column in found):
         found = [c for c in found if parse_stage(c.stage) or not has_role(names[c.position])]
     if not found:
@@ -148,7 +129,7 @@ def _splits(name: str) -> list[tuple[str, str, str]]:
             is_unit = is_unit or (text[0] in "23" and _UNIT_STEM.search(before))
             if (len(text) == 1 and text.isalpha() and joined) or is_unit:
                 continue
-            if stage_of(numbered_as_copepodite(text)):
+            if _names.stage_of(numbered_as_copepodite(text)):
                 splits.append((before, text, after))
     return sorted(splits, key=lambda split: -len(split[1]))
 
@@ -157,107 +138,80 @@ def _recognised(
     names: Sequence[str], units: Sequence[str], prefer: str, report: Report
 ) -> list[StageColumn]:
     groups = _groups(names, units)
-    described, alike = {}, Counter(group[:2] for group in groups)
+    sets: Sets = {}
+    alike = Counter(frame[:2] for frame in groups)
     for (before, after, unit), members in groups.items():
         in_name, rest = units_in_name(f"{before} {after}")
-        standard = as_abundance_unit(unit or in_name)
-        stages = [stage for _, stage in members]
-        named = [stage for stage in stages if not stage[0].isdigit()]
-        if named:
-            plausible = (
-                len(members) > 1
-                or alike[before, after] > 1
-                or (standard is not None and not after.strip(" )"))
-            )
+        has_units = bool(standard_unit(unit or in_name))
+        if all(stage[0].isdigit() for _, stage in members):
+            sexed = any(stage[-1].isalpha() for _, stage in members)
+            plausible = len(members) > 2 and (sexed or has_units or not rest.strip())
         else:
-            sexed = any(stage[-1].isalpha() for stage in stages)
-            plausible = len(members) > 2 and (sexed or standard is not None or not rest.strip())
-        if plausible and not names_other_quantity(rest):
-            described[before, after, unit] = (unit or in_name, standard, without_count_words(rest))
-    second = _second_sets(groups, list(described), names, report)
-    described = {group: about for group, about in described.items() if group not in second}
-    standards = {standard[0] for _, standard, _ in described.values() if standard}
-    chosen = prefer if prefer in standards else next(iter(standards), None)
+            is_alone = len(members) == alike[before, after] == 1
+            plausible = not is_alone or (has_units and not after.strip(" )"))
+        if plausible and not _names.names_other_quantity(rest):
+            about = _names.without_count_words(rest), unit or in_name
+            columns = [StageColumn(i, numbered_as_copepodite(s), *about) for i, s in members]
+            sets[before, after, unit] = columns
+    second = [column for frame in _second_sets(sets, names, report) for column in sets.pop(frame)]
+    standard = {frame: standard_unit(columns[0].units) for frame, columns in sets.items()}
+    standards = set(standard.values()) - {""}
+    chosen = prefer if prefer in standards else next(iter(standards), "")
     # A column that lacks the units of its like is kept, so that it is asked about.
-    frames = {
-        g[:2] for g, (_, standard, _) in described.items() if standard and standard[0] == chosen
-    }
-    found = [
-        StageColumn(position, numbered_as_copepodite(stage), taxon, text)
-        for group, (text, standard, taxon) in described.items()
-        if chosen is None
-        or (standard[0] == chosen if standard else not text and group[:2] in frames)
-        for position, stage in groups[group]
-    ]
-    taken = {c.position for c in found} | {position for g in second for position, _ in groups[g]}
-    staged = {position for group in described for position, _ in groups[group]}
-    starts = {key(before) for before, _, _ in described} - {""}
-    others = [
-        name
-        for i, name in enumerate(names)
-        if i not in taken
-        and (
-            i in staged
-            or key(name).startswith(tuple(starts))
-            or is_density(units[i])
-            or (key(name) in ("total", "sum", "all", "n"))
-        )
-    ]
+    likes = {frame[:2] for frame in sets if standard[frame] == chosen}
+    kept = [f for f in sets if standard[f] == chosen or (f[:2] in likes and not sets[f][0].units)]
+    found = sorted(column for frame in kept for column in sets[frame])
+    taken = {column.position for column in found + second}
+    staged = {column.position for columns in sets.values() for column in columns}
+    starts = tuple({key(before) for before, _, _ in sets} - {""})
+
+    def is_like_counts(i: int) -> bool:
+        is_named = key(names[i]).startswith(starts) or key(names[i]) in ("total", "sum", "all", "n")
+        return i in staged or is_named or _names.is_density(units[i])
+
+    others = [name for i, name in enumerate(names) if i not in taken and is_like_counts(i)]
     if found and others:
-        report.leave_out(
-            f"{listing(others)}: not the count of one stage"
-            f"{f' in {chosen}' if len(standards) > 1 else ''}, so left out."
-        )
-    return sorted(found, key=lambda column: column.position)
+        units_read = f" in {chosen}" if len(standards) > 1 else ""
+        report.leave_out(f"{listing(others)}: not the count of one stage{units_read}, so left out.")
+    return found
 
 
-def _second_sets(
-    groups: Groups, plausible: list[Frame], names: Sequence[str], report: Report
-) -> list[Frame]:
+def _second_sets(sets: Sets, names: Sequence[str], report: Report) -> list[Frame]:
     """The groups that repeat another's names with a word added, as corrected counts do."""
     second = []
     by_start = defaultdict(list)
-    for frame in plausible:
+    for frame in sets:
         by_start[key(frame[0]), frame[2]].append(frame)
     for frames in by_start.values():
         for plain, longer in itertools.permutations(frames[:20], 2):
             added = longer[1].removeprefix(plain[1])
-            is_word = longer[1].startswith(plain[1]) and re.match(r"[\W_]", added)
-            if is_word and without_count_words(units_in_name(added)[1]) and longer not in second:
+            is_added = longer[1].startswith(plain[1]) and re.match(r"[\W_]", added)
+            word = _names.without_count_words(units_in_name(added)[1])
+            if is_added and word and longer not in second:
                 second.append(longer)
                 template = f"{longer[0]}{{stage}}{longer[1]}"
                 report.leave_out(
-                    f"{listing(names[at] for at, _ in groups[longer])}: a second set of counts of "
-                    f"the same stages, so left out. To read it, give {hint('stage', template)}."
+                    f"{listing(names[c.position] for c in sets[longer])}: a second set of counts "
+                    f"of the same stages, so left out. To read it, give {hint('stage', template)}."
                 )
     return second
 
 
-def _groups(names: Sequence[str], units: Sequence[str]) -> Groups:
+def _groups(names: Sequence[str], units: Sequence[str]) -> dict[Frame, list[tuple[int, str]]]:
     """The names, grouped by what stands round their stage. Each joins the largest group it can."""
-    sizes: dict[tuple[str, str], int] = defaultdict(int)
     candidates = {i: _splits(name) for i, name in enumerate(names) if not has_role(name)}
-    for splits in candidates.values():
-        for frame in {(key(before), key(after)) for before, _, after in splits}:
-            sizes[frame] += 1
+    frames = ({(key(before), key(after)) for before, _, after in s} for s in candidates.values())
+    sizes = Counter(itertools.chain.from_iterable(frames))
     spelled: dict[Frame, Frame] = {}
     groups = defaultdict(list)
     for i, splits in candidates.items():
         # "CV" within "CV F" or "IV-VI" is only part of the stage.
-        spans = [(len(before), len(before) + len(stage)) for before, stage, _ in splits]
-        whole = [
-            split
-            for split, (start, end) in zip(splits, spans, strict=True)
-            if not any(a <= start and end <= b and b - a > end - start for a, b in spans)
-        ]
+        ends = [(len(before), len(after)) for before, _, after in splits]
+        whole = [s for s in splits if sum(b <= len(s[0]) and a <= len(s[2]) for b, a in ends) == 1]
         if whole:
-            before, stage, after = max(
-                whole, key=lambda s: (sizes[key(s[0]), key(s[2])], len(s[0]))
-            )
-            group = spelled.setdefault(
-                (key(before), key(after), units[i]), (before, after, units[i])
-            )
-            groups[group].append((i, stage))
+            start, stage, end = max(whole, key=lambda s: (sizes[key(s[0]), key(s[2])], len(s[0])))
+            frame = spelled.setdefault((key(start), key(end), units[i]), (start, end, units[i]))
+            groups[frame].append((i, stage))
     for members in groups.values():
         # Beside CI and CII, a column V is a volume.
         if any(stage[0] in "Cc" for _, stage in members):

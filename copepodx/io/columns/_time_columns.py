@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from copepodx._core import CallError, CopepodxError, Floats, conversion
@@ -19,18 +19,12 @@ from copepodx.io.formats._table import Column, Mask, Table
 _NOT_OF_SAMPLING = re.compile("end|analy|modif|determ|identif|creat|updat|process|enter|export")
 
 
-@dataclass(frozen=True)
-class Times:
+class Times(NamedTuple):
     """Each row's time, as datetime64 or as days. ``no_clock`` marks a day whose hour is unknown."""
 
     values: NDArray[Any]
     columns: list[Column]
-    no_clock: Mask
-
-    @property
-    def missing(self) -> Mask:
-        """The rows without a time."""
-        return np.asarray(np.isnan(self.values))
+    no_clock: Mask | bool = False
 
 
 def find_times(table: Table, hints: Hints, report: Report) -> Times | None:
@@ -38,24 +32,23 @@ def find_times(table: Table, hints: Hints, report: Report) -> Times | None:
     if hints.time is not None:
         columns = [table.require(name, "time=") for name in listed(hints.time)]
         return _times(table, columns, hints, report) if columns else None
-    attempts: list[tuple[Times, Report]] = []
-    errors = []
+    attempts, errors = [], []
     for columns in _full_dates(table):
         try:
-            attempts.append((_times(table, columns, hints, notes := Report()), notes))
+            times = _times(table, columns, hints, notes := Report())
         except CopepodxError as error:
             errors.append(error)
             continue
-        if not attempts[-1][0].missing.any():
-            break
-    if attempts:
-        times, notes = min(attempts, key=lambda attempt: attempt[0].missing.sum())
-        if errors and times.missing.any():
-            raise errors[0]
-        report.include(notes)
-        return times
+        if not (missing := np.isnan(times.values).sum()):
+            report.include(notes)
+            return times
+        attempts.append((missing, times, notes))
     if errors:
         raise errors[0]
+    if attempts:
+        _, times, notes = min(attempts, key=lambda attempt: attempt[0])
+        report.include(notes)
+        return times
     year, month, day = (table.first_as(role) for role in ("year", "month", "day"))
     if year and month:
         return _times(table, [year, month], hints, report)
@@ -81,19 +74,16 @@ def _full_dates(table: Table) -> Iterator[list[Column]]:
         yield [year, month, day, *(clock or hours)]
     if year and (day := table.first_as("day_of_year") or (None if month else day)):
         yield [year, day]
-    for column in table.columns:
-        is_new = not (
-            dated or column.declared or column in timed or _NOT_OF_SAMPLING.search(key(column.name))
-        )
-        if is_new and column.distinct.dtype.kind in "OM" and _holds_dates(column, numbers=False):
+    for column in () if dated else table.columns:
+        is_other = column.declared or column in timed or _NOT_OF_SAMPLING.search(key(column.name))
+        if not is_other and column.distinct.dtype.kind in "OM" and _holds_dates(column, False):
             yield [column]
 
 
 def _holds_dates(column: Column, numbers: bool = True) -> bool:
     if column.distinct.dtype.kind == "M" or " since " in column.units:
         return True
-    head = Column.of("", column.distinct[:20])
-    cells = [text for text in head.labels if text]
+    cells = list(filter(None, Column.of("", column.distinct[:20]).labels))
     as_number = r"(1[89]|20)\d{6}(\d{4,6})?|[1-7]\d{4}\.\d+" if numbers else "$^"
     found = [looks_like_date(c.split("/")[0] if c[4:5] == "-" else c) or re.fullmatch(as_number, c)
              for c in cells]  # fmt: skip
@@ -107,30 +97,27 @@ def _is_one_day(column: Column) -> bool:
 
 def _times(table: Table, columns: list[Column], hints: Hints, report: Report) -> Times:
     first, rest = columns[0], columns[1:]
-    numeric = numeric_share(first) > 0.5 and first.distinct.dtype.kind != "M"
-    values, _ = distinct_numbers(table, first) if numeric else (np.array([]), None)
-    small = numeric and not (abs(values) >= 10_000).any()
-    clock: Floats | None = None
+    numeric = numeric_share(first) > 0.5
+    small = numeric and not (abs(distinct_numbers(table, first)[0]) >= 10_000).any()
     if len(columns) > 2 or (rest and small and not first.suits("date")):
-        dates, clock = _from_parts(table, columns, report)
-    elif numeric and " since " in first.units:
-        dates = _since(table, first)
-    elif small and not rest and (hints.time is not None or not first.suits("date")):
+        return _from_parts(table, columns, report)
+    if numeric and " since " in first.units:
+        return Times(_since(table, first), columns)
+    if small and not rest and (hints.time is not None or not first.suits("date")):
         return _as_days(table, first, report)
-    else:
-        dates = dates_of(table, first, hints.date_order, report)
-        at_midnight = (dates == dates.astype("M8[D]")) | np.isnat(dates)
-        if rest and at_midnight.all():
-            try:
-                clock = clock_seconds(table, rest[0], report)
-            except CopepodxError as error:
-                if hints.time is not None:
-                    raise
-                report.assume(f"Dates are used without clock times, because of {error}")
-        columns = [first] if clock is None else columns
-    if clock is None:
-        return Times(dates, columns, np.zeros(len(table), bool))
-    return Times(dates + np.nan_to_num(clock).astype("timedelta64[s]"), columns, np.isnan(clock))
+    dates = dates_of(table, first, hints.date_order, report)
+    if rest and ((dates == dates.astype("M8[D]")) | np.isnat(dates)).all():
+        try:
+            return _with_clock(dates, clock_seconds(table, rest[0], report), columns)
+        except CopepodxError as error:
+            if hints.time is not None:
+                raise
+            report.assume(f"Dates are used without clock times, because of {error}")
+    return Times(dates, [first])
+
+
+def _with_clock(dates: Dates, seconds: Floats, columns: list[Column]) -> Times:
+    return Times(dates + np.nan_to_num(seconds).astype("m8[s]"), columns, np.isnan(seconds))
 
 
 def _as_days(table: Table, column: Column, report: Report) -> Times:
@@ -144,12 +131,10 @@ def _as_days(table: Table, column: Column, report: Report) -> Times:
         days = days * conversion(column.units, "d", f"{table.name}: {column.header!r}")[0]
     elif not (column.units or column.suits("day", "day_of_year")):
         report.assume(f"The numbers in {column.header!r} are taken as days.")
-    return Times(days, [column], np.zeros(len(table), bool))
+    return Times(days, [column])
 
 
 def _since(table: Table, column: Column) -> Dates:
-    import xarray as xr
-
     coded = xr.Dataset({"t": ("row", numbers_of(table, column), {"units": column.units})})
     try:
         return np.asarray(xr.decode_cf(coded)["t"].values).astype("datetime64[s]")
@@ -160,48 +145,40 @@ def _since(table: Table, column: Column) -> Dates:
         ) from error
 
 
-def _from_parts(table: Table, columns: list[Column], report: Report) -> tuple[Dates, Floats | None]:
+def _from_parts(table: Table, columns: list[Column], report: Report) -> Times:
     """Dates from a year with a month and a day, or with a day of the year; and any clock time."""
-    roles = ("year", "month", "day")
-    by_name = [next((c for c in columns[:3] if c.suits(role)), None) for role in roles]
-    if all(by_name):
-        columns = [*filter(None, by_name), *columns[3:]]
-    year = _whole(table, columns[0], 1000, 9999, "a year of four digits")
-    is_month = len(columns) > 2 or columns[1].suits("month")
-    month = _months(table, columns[1]) if is_month else np.ones(len(table))
-    if is_month and len(columns) == 2:
+    named = [c for role in ("year", "month", "day") for c in columns[:3] if c.suits(role)]
+    parts, clock = named if len(named) == 3 else columns[:3], columns[3:]
+    year = _whole(table, parts[0], 1000, 9999, "a year of four digits")
+    is_month = len(parts) > 2 or parts[1].suits("month")
+    month = _months(table, parts[1]) if is_month else np.ones(len(table))
+    if is_month and len(parts) == 2:
         report.assume(f"{table.name} has no day of the month, so samples are dated to the 15th.")
-    day_column = columns[2] if len(columns) > 2 else columns[1]
-    day = np.full(len(table), 15.0)
-    if len(columns) > 2 or not is_month:
-        day = numbers_of(table, day_column, report)
+        day = np.full(len(table), 15.0)
+    else:
+        day = numbers_of(table, parts[-1], report)
     known = np.isfinite(year + month + day)
     year, month, day = (np.where(known, part, 1) for part in (year, month, day))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     years = months.astype("datetime64[Y]")
     offset = np.round((np.clip(day, -1, 400) - 1) * 86400).astype("timedelta64[s]")
-    in_month, in_year = months + offset, years + offset
     # A "day" beside a month may still be the day of the year; then the month must agree with it.
-    counts_year = not is_month or (
-        (day > 31).any() and (abs(in_year.astype("M8[M]") - months).astype(int) <= 1).all()
-    )
-    dates = in_year if counts_year else in_month
-    wrong = known & (dates.astype(years.dtype if counts_year else months.dtype) != (
-        years if counts_year else months))  # fmt: skip
-    if wrong.any():
+    agree = abs((years + offset).astype("M8[M]") - months).astype(int) <= 1
+    period = years if not is_month or ((day > 31).any() and agree.all()) else months
+    if (wrong := known & ((period + offset).astype(period.dtype) != period)).any():
         row = np.argmax(wrong)
-        period = years[row] if counts_year else months[row]
         raise CopepodxError(
-            f"{table.place(row, day_column)}: {period} has no day {day[row]:g}. Correct it."
+            f"{table.place(row, parts[-1])}: {period[row]} has no day {day[row]:g}. Correct it."
         )
-    dates = np.where(known, dates, np.datetime64("NaT", "s")).astype("datetime64[s]")
-    clock = columns[3:]
-    if len(clock) > 1:
-        parts = zip(clock, (3600, 60, 1), strict=False)
-        return dates, np.sum([numbers_of(table, c) * size for c, size in parts], axis=0)
-    if len(columns) == 3 and columns[1].suits("day_of_year"):
+    dates = np.where(known, period + offset, np.datetime64("NaT", "s"))
+    if len(columns) == 3 and parts[1].suits("day_of_year"):
         raise CallError(f"time={listing(c.name for c in columns)} must be year, month and day.")
-    return dates, clock_seconds(table, clock[0], report) if clock else None
+    if len(clock) > 1:
+        seconds = [numbers_of(table, c) * n for c, n in zip(clock, (3600, 60, 1), strict=False)]
+        return _with_clock(dates, np.sum(seconds, axis=0), columns)
+    if clock:
+        return _with_clock(dates, clock_seconds(table, clock[0], report), columns)
+    return Times(dates, columns)
 
 
 def _whole(table: Table, column: Column, least: int, most: int, what: str) -> Floats:

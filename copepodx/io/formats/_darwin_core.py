@@ -84,8 +84,7 @@ def _filled(table: Table, column: Column, values: Any) -> Table:
     own = next((c for c in table.columns if key(c.header) == key(column.header)), None)
     if own is not None:
         values = np.where((own.by_row() != "") | (values == ""), own.cells, values)
-    merged = Column.of(column.header, values, column.units, column.declared)
-    return table.with_columns([*(c for c in table.columns if c is not own), merged])
+    return table.replacing([own], [Column.of(column.header, values, column.units, column.declared)])
 
 
 def _densities(table: Table) -> list[Column]:
@@ -234,8 +233,8 @@ def _with_densities(table: Table, report: Report) -> Table:
     # Where no event names them, replicate hauls may still be told apart by their sizes.
     table = table.with_role("sample size", size if table.get("eventID") else None)
     table = table.with_role("raw counts", count)
-    others = [c for c in table.columns if not key(c.name).startswith("organismquantity")]
-    return table.with_columns([*others, *made])
+    old = [c for c in table.columns if key(c.name).startswith("organismquantity")]
+    return table.replacing(old, made)
 
 
 def _with_absences(table: Table) -> Table:

@@ -1,6 +1,5 @@
 """Finding the table in a sheet: its header, its units row, and the rows that are no data."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -156,11 +155,12 @@ def _heads_numbers(row: Sequence[str], following: Sequence[str]) -> bool:
 
 def _with_groups(names: list[str], above: list[str]) -> list[str]:
     """Repeated names told apart by the row above, where a group's name stands over its first."""
-    padded = above + [""] * len(names)
-    groups: list[str] = list(itertools.accumulate(padded, lambda group, cell: cell or group))
-    repeated = {group for group, name in zip(groups, names, strict=False) if names.count(name) > 1}
+    groups = [""]
+    for cell in (above + [""] * len(names))[: len(names)]:
+        groups.append(cell or groups[-1])
+    repeated = {g for g, name in zip(groups[1:], names, strict=True) if names.count(name) > 1}
     combined = []
-    for group, name in zip(groups, names, strict=False):
+    for group, name in zip(groups[1:], names, strict=True):
         title, units = split_units(group)
         if name and group and group in repeated and not has_role(split_units(name)[0]):
             name = f"{title} {name}" + (f" [{units}]" if units else "")

@@ -183,7 +183,7 @@ class _Reader:
             raise CopepodxError(f"{name} holds no table. Give CSV, Excel or NetCDF files.")
         kept = [table for table in tables if self.suits(table)] or tables
         if skipped := skipped + [table.name for table in tables if table not in kept]:
-            self.report.leave_out(f"{listing(skipped)}: no such data are there, so left out.")
+            self.report.leave_out(f"{listing(skipped)}: no such data were found, so left out.")
         return kept
 
 

@@ -4,7 +4,7 @@ import collections
 import difflib
 import functools
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -36,7 +36,8 @@ class Column:
     ``unselected`` holds the distinct cells before any rows were taken: they still show how the
     file writes its dates and numbers. ``declared`` is the role that the file's own structure gives
     the column, as a CF attribute or a Darwin Core term does, and outranks any guess from its name.
-    ``role`` is what the column is read as, once that has been decided.
+    ``role`` is what the column is read as, once that has been decided. The counts of a wide table
+    also get the ``stage`` and ``taxon`` that their names hold.
     """
 
     header: str
@@ -47,6 +48,8 @@ class Column:
     unselected: NDArray[Any]
     declared: str = ""
     role: str = ""
+    stage: str = ""
+    taxon: str = ""
 
     @classmethod
     def of(cls, header: str, values: Any, units: str | None = None, declared: str = "") -> "Column":
@@ -60,6 +63,9 @@ class Column:
         # A header in capitals does not mean megagrams.
         units = _IN_CAPITALS.sub(lambda match: match[0].lower(), without_remark(units or in_header))
         return cls(header, name, units, codes, distinct, distinct, declared)
+
+    def __str__(self) -> str:
+        return self.header
 
     @property
     def cells(self) -> NDArray[Any]:
@@ -153,6 +159,11 @@ class Table:
         others = len(self.files) - 1
         return self.files[0] + (f" (and {others} more)" if others else "")
 
+    @property
+    def wide(self) -> list[Column]:
+        """The columns that each hold the counts of one stage; none in a long table."""
+        return [column for column in self.columns if column.stage]
+
     def take(self, rows: Any) -> "Table":
         """These rows, given as a mask or as positions."""
         if rows.dtype == bool and rows.all():
@@ -164,20 +175,27 @@ class Table:
         """The same rows with other columns."""
         return replace(self, columns=columns)
 
+    def replacing(self, old: Iterable[Column | None], new: list[Column]) -> "Table":
+        """The table without the ``old`` columns, and with the ``new`` ones last."""
+        dropped = set(old)
+        return self.with_columns([*(c for c in self.columns if c not in dropped), *new])
+
     def with_role(self, role: str, *chosen: Column | None) -> "Table":
         """The table with a role given to these of its columns."""
-        ids = set(map(id, chosen))
-        columns = [replace(c, role=role) if id(c) in ids else c for c in self.columns]
-        return self.with_columns(columns)
+        changed = {column: replace(column, role=role) for column in chosen if column}
+        return self.with_columns([changed.get(column, column) for column in self.columns])
 
     def with_label(self, name: str, label: str) -> "Table":
         """The table with one more column, which has this label in every row."""
-        column = Column.of(name, np.full(len(self), label, object))
-        return self.with_columns([*self.columns, column])
+        return self.replacing([], [Column.of(name, np.full(len(self), label, object))])
 
     def in_role(self, *roles: str) -> list[Column]:
         """The columns that have been given one of these roles."""
         return [column for column in self.columns if column.role in roles]
+
+    def column_of(self, role: str) -> Column | None:
+        """The one column that has been given this role, if any has."""
+        return next(iter(self.in_role(role)), None)
 
     def get(self, name: str) -> Column | None:
         """The column of this name, whatever its letter case, spaces and units."""
@@ -189,8 +207,8 @@ class Table:
         ):
             if len(found) > 1:
                 raise CopepodxError(
-                    f"{self.name}: {name!r} fits the columns {listing(c.header for c in found)}. "
-                    "Give the whole header, or rename one of them."
+                    f"{self.name}: {name!r} fits the columns {listing(found)}. Give the whole "
+                    "header, or rename one of them."
                 )
             if found:
                 return found[0]
@@ -199,12 +217,8 @@ class Table:
     def require(self, name: str, purpose: str) -> Column:
         """The column of this name, or a message that lists the ones there are."""
         if (column := self.get(name)) is None:
-            raise no_such_name(self.name, "column", name, purpose, self.headers())
+            raise no_such_name(self.name, "column", name, purpose, [c.header for c in self.columns])
         return column
-
-    def headers(self) -> list[str]:
-        """The header of each column."""
-        return [column.header for column in self.columns]
 
     def all_as(self, role: str) -> list[Column]:
         """The columns with values that have a role, or else whose names suit it, best first."""
@@ -283,12 +297,15 @@ def group_codes(*keys: Any) -> Codes:
     Small whole numbers are combined without hashing them, which halves the time on a large table.
     """
     combined, span = np.zeros(len(keys[0]), np.intp), 1
-    for values in keys:
+    for values in keys if len(combined) else ():
         is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
         codes = pd.Categorical(values).codes if is_categorical else np.asarray(values)
-        if codes.dtype.kind not in "ib" or codes.min(initial=0) < 0 or codes.max(initial=0) > 2**30:
-            codes = pd.factorize(codes, use_na_sentinel=False)[0]
-        if (size := int(codes.max(initial=0)) + 1) > 1:
+        if codes.dtype.kind not in "ib" or codes.min() < 0 or codes.max() > 2**30:
+            # The rows of one net follow one another, so only the first of each run is hashed.
+            starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
+            of_runs = pd.factorize(codes[starts], use_na_sentinel=False)[0]
+            codes = np.repeat(of_runs, np.diff(starts, append=len(codes)))
+        if (size := int(codes.max()) + 1) > 1:
             if span * size >= 2**62:
                 combined, span = pd.factorize(combined)[0], len(combined)
             combined *= size
@@ -313,9 +330,14 @@ def per_group(values: Any, groups: Codes, how: str) -> Any:
     return pd.Series(values).groupby(groups).agg(how).to_numpy()
 
 
+def distinct_within(groups: Codes, *keys: Any) -> Codes:
+    """For each group, how many distinct combinations of the keys its rows hold."""
+    return np.bincount(groups[first_rows(group_codes(groups, *keys))])
+
+
 def varies_within(groups: Codes, values: NDArray[Any]) -> Mask:
     """For each group, whether its rows hold more than one value."""
-    return np.bincount(groups[first_rows(group_codes(groups, values))]) > 1
+    return distinct_within(groups, values) > 1
 
 
 def follows(column: Column, other: Column) -> bool:

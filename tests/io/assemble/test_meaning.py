@@ -147,3 +147,13 @@ def test_positions_are_stations_unless_they_only_drift(read, east, stations):
     rows = "".join(f"2021-05-0{i + 1},60,{lon},1,2\n" for i, lon in enumerate(east))
     survey = read("date,lat,lon,CI,CII\n" + rows, units="m-2")
     assert survey.sizes.get("station", 1) == stations
+
+
+def test_the_sexes_add_up_where_one_replicate_lacks_a_sex(read):
+    survey = read("""
+        date,replicate,CV [m-3],F [m-3],M [m-3]
+        2021-05-03,1,10,50,
+        2021-05-03,2,20,3,4
+    """).sel(stage="CVI", time="2021-05-03")
+    assert survey.abundance == 7
+    assert survey.abundance_by_sex.to_series().to_dict() == {"female": 3, "male": 4, "unsexed": 0}
