@@ -145,7 +145,7 @@ def _parameters(
     given["entry_time"] = _entry_days(given["entry_time"], calendar)
     values = aligned(
         {
-            name: by_stage(name, value, labels, _UNITS[name], last_optional=name == "duration")
+            name: by_stage(name, value, labels, _UNITS[name], durations=name == "duration")
             for name, value in given.items()
         }
     )

@@ -32,6 +32,7 @@ from copepodx.survey import (
     known_stages,
     masked,
     members_of,
+    per_stage,
     prepare,
     standard_label,
     warn_of_last_duration,
@@ -231,8 +232,8 @@ def _inputs(prepared: PreparedSurvey, traits: SurveyTraits) -> dict[str, xr.Vari
     """The fields of `Samples`, with the samples along `SAMPLE`."""
     unknown = xr.Variable("stage", np.full(len(prepared.labels), np.nan))
     retention = unknown.fillna(1) if traits.retention is None else traits.retention
-    if prepared.options["catchability"] is not None:
-        given = prepared.by_stage("catchability", "", default=1.0)
+    if (known := prepared.options["catchability"]) is not None:
+        given = per_stage("catchability", known, prepared.labels, "", default=1.0)
         if given.chunks is None and (given.values <= 0).any():
             raise CallError(
                 "catchability must be above zero. Leave out a stage that is not caught."

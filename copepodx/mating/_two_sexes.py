@@ -104,19 +104,20 @@ def two_sex_model(
     days = Calendar(axis.values).days(axis.values)
     if (times[1:] <= times[:-1]).any():
         raise CallError("time must be ascending, with no date twice. Sort it and the rates.")
-    optional = {
-        "male_recruitment": male_recruitment,
-        "male_mortality": male_mortality,
-        "males": males,
-    }
     given = {
         "female_recruitment": female_recruitment,
         "female_mortality": female_mortality,
         "male_share": male_share,
         "females": females,
-        **{name: value for name, value in optional.items() if value is not None},
     }
+    of_males = {
+        "male_recruitment": male_recruitment,
+        "male_mortality": male_mortality,
+        "males": males,
+    }
+    given |= {name: value for name, value in of_males.items() if value is not None}
     check_ranges(given, _RANGES)
+    # Each argument is lined up with the times alone, so that a plain array runs along them.
     clock = xr.DataArray(days, {"time": times})
     given = {
         name: in_units({"clock": clock, name: value}, {**_RANGES, "clock": Range("")})[name]

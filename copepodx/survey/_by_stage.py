@@ -14,16 +14,10 @@ ByStage: TypeAlias = Values | Mapping[str, float]
 
 
 def by_stage(
-    name: str,
-    values: ByStage,
-    labels: Sequence[str],
-    units: str,
-    *,
-    default: float | None = None,
-    last_optional: bool = False,
+    name: str, values: ByStage, labels: Sequence[str], units: str, **options: Any
 ) -> xr.DataArray:
     """`per_stage` as a DataArray, with stage labels and the other coordinates of ``values``."""
-    variable = per_stage(name, values, labels, units, default=default, durations=last_optional)
+    variable = per_stage(name, values, labels, units, **options)
     coords = values.coords if isinstance(values, xr.DataArray) else {}
     others = {k: v for k, v in coords.items() if k != "stage" and "stage" not in v.dims}
     return xr.DataArray(variable, {**others, "stage": list(labels)})

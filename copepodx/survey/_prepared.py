@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CopepodxError, aligned, plain_numbers, warn
-from copepodx.survey._by_stage import for_series, labels_in, per_stage, stage_count
+from copepodx.survey._by_stage import for_series, labels_in, stage_count
 from copepodx.survey._column import COVERED, depth_sums, whole_columns
 from copepodx.survey._model import FILE_ORDER, stage_labels, standard_form, with_abundance
 from copepodx.survey._time import Calendar, sample_dim
@@ -81,13 +81,6 @@ class PreparedSurvey:
         """The survey, and the options that may bring coordinates of their own to a result."""
         arrays = [v for v in self.options.values() if isinstance(v, xr.DataArray) and v.ndim]
         return [self.survey, *arrays]
-
-    def by_stage(
-        self, name: str, units: str, *, default: float | None = None, durations: bool = False
-    ) -> xr.Variable:
-        """The option ``name`` in ``units``, with one value for each stage. See `per_stage`."""
-        values = self.options[name]
-        return per_stage(name, values, self.labels, units, default=default, durations=durations)
 
     @cached_property
     def _time(self) -> xr.Variable:

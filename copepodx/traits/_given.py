@@ -19,7 +19,7 @@ def named_values(
     if names is None:
         if labels is None:
             raise CallError(f"{name} must name their stages, as in {{'CIV': 1.6, 'CV': 2.1}}.")
-        return by_stage(name, values, labels, units, last_optional=last_optional)
+        return by_stage(name, values, labels, units, durations=last_optional)
     if not names:
         raise CallError(f"{name} names no stage. Give a value for at least one.")
     names = [text if text in (labels or ()) else standard_label(text) for text in names]

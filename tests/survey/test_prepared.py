@@ -6,9 +6,13 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import copepodx as cx
-from copepodx.survey import prepare
+from copepodx.survey import per_stage, prepare
 
 THICKNESS = xr.DataArray([10, 20, 50], dims="depth")
+
+
+def by_stage(prepared, name, units):
+    return per_stage(name, prepared.options[name], prepared.labels, units)
 
 
 def test_counts_are_summed_over_depth_and_a_partial_column_is_not_sampled(monthly):
@@ -26,7 +30,7 @@ def test_an_option_is_sorted_with_the_counts_and_cut_to_the_series(monthly):
         {"time": monthly.time, "station": ["C", "B", "A"], "stage": ["C4", "C3"]},
     )
     backwards = monthly.isel(time=slice(None, None, -1), stage=[0, 1])
-    found = prepare(backwards, {"durations": days}).by_stage("durations", "d")
+    found = by_stage(prepare(backwards, {"durations": days}), "durations", "d")
     assert_array_equal(found.transpose(*days.dims), days.values[:, :0:-1, ::-1])
 
 
@@ -38,7 +42,7 @@ def test_each_haul_can_be_kept_as_a_sample(monthly, no_computing, lazy):
     growth = xr.DataArray([0.2, 0.1, 0.3], {"time": survey.time})
     with no_computing():
         prepared = prepare(survey, {"growth": growth}, keep_hauls=True)
-        counts, rates = prepared.counts, prepared.by_stage("growth", "d-1")
+        counts, rates = prepared.counts, by_stage(prepared, "growth", "d-1")
     column = (monthly.abundance * THICKNESS).sum("depth").values
     expected = column[[0, 0, 1, 1, 1, 1]] * np.array([1, 2, 1, 2, 1, 2])[:, None, None]
     assert_allclose(counts.transpose("time", "stage", "station"), expected)
@@ -76,7 +80,7 @@ def test_pint_quantities_are_converted(survey_of):
     survey["abundance"] = ("stage", quantity([2.0, 3.0], "1/L"))
     prepared = prepare(survey, {"weights": {"CII": quantity(0.03, "mg"), "CI": quantity(10, "ug")}})
     assert_allclose(prepared.counts, [2000, 3000])
-    assert_allclose(prepared.by_stage("weights", "ug"), [10, 30])
+    assert_allclose(by_stage(prepared, "weights", "ug"), [10, 30])
 
 
 def test_a_pint_quantity_that_differs_between_series_keeps_its_units(survey_of):

@@ -1,0 +1,30 @@
+"""Running a function of plain arrays on labelled ones."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from copepodx._core import apply_along
+
+COUNTS = xr.Variable(("time", "station"), np.arange(12.0).reshape(4, 3))
+FACTOR = xr.Variable("taxon", [1.0, 10])
+
+
+def totals(counts, factor):
+    assert (counts.shape[-1], factor.shape[-1]) == (4, 1)
+    ends = (counts * factor)[..., [0, -1]]
+    return {"total": (counts * factor).sum(-1), "ends": ends, "status": 0, "unwanted": None}
+
+
+@pytest.mark.parametrize("one_at_a_time", [False, True])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_outputs_have_every_batch_dimension_and_their_own(no_computing, lazy, one_at_a_time):
+    inputs = {"counts": COUNTS.chunk(2) if lazy else COUNTS, "factor": FACTOR}
+    outputs = {"total": [], "ends": ["time"], "status": []}
+    with no_computing():
+        found = apply_along(
+            ["time"], totals, inputs, outputs, sizes={"time": 2}, one_at_a_time=one_at_a_time
+        )
+    assert found["total"].equals(COUNTS.sum("time") * FACTOR)
+    assert found["ends"].equals((COUNTS.isel(time=[0, -1]) * FACTOR).transpose(..., "time"))
+    assert (found["status"].values.shape, found["status"].values.dtype) == ((3, 2), np.int32)
