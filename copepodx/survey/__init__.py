@@ -1,6 +1,5 @@
 """The data model: stages, time, depth and replicate hauls."""
 
-from copepodx._core import whole_along as whole_along
 from copepodx.survey._abundance_units import abundance_unit as abundance_unit
 from copepodx.survey._abundance_units import squared_unit as squared_unit
 from copepodx.survey._by_stage import ByStage as ByStage

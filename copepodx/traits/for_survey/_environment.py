@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from copepodx._core import CallError, CopepodxError, Floats, Range, aligned, labelled, warn
+from copepodx._core import (
+    CallError,
+    CopepodxError,
+    Floats,
+    Range,
+    aligned,
+    labelled,
+    warn,
+    whole_along,
+)
 from copepodx.survey import (
     Calendar,
     for_series,
@@ -16,7 +25,6 @@ from copepodx.survey import (
     masked,
     sample_dim,
     standard_time,
-    whole_along,
 )
 from copepodx.traits._schedules import TEMPERATURE
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from copepodx._core import FILL_THRESHOLD, CallError, CopepodxError, Floats, warn
-from copepodx.survey import STAGES, masked, members_of, per_stage, stage_labels, whole_along
+from copepodx._core import FILL_THRESHOLD, CallError, CopepodxError, Floats, warn, whole_along
+from copepodx.survey import STAGES, masked, members_of, per_stage, stage_labels
 from copepodx.traits._basis import MIXED, change_of_basis, stated_basis
 from copepodx.traits._given import Parts, named_values, stages_in
 from copepodx.traits._names import require_species
