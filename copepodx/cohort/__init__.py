@@ -5,9 +5,6 @@ from copepodx.cohort._production_rate import production_rate
 from copepodx.cohort._simulate import simulate_cohort
 from copepodx.cohort._status import CohortFlags as CohortFlags
 from copepodx.cohort._status import Method as Method
-from copepodx.cohort._trait_use import TRAIT_FLAGS as TRAIT_FLAGS
-from copepodx.cohort._trait_use import recorded_traits as recorded_traits
-from copepodx.cohort._trait_use import trait_status as trait_status
 from copepodx.cohort._variances import compare_variances
 from copepodx.traits import stage_durations
 

@@ -14,7 +14,6 @@ from copepodx.cohort._over_series import Inputs, any_lazy, batch_sizes, over_ser
 from copepodx.cohort._settings import DTYPES, Settings, checked_settings
 from copepodx.cohort._stage_options import known_values, sample_traits, stage_options
 from copepodx.cohort._status import CohortFlags
-from copepodx.cohort._trait_use import recorded_traits, trait_status
 from copepodx.cohort.fitting._block import analyse
 from copepodx.survey import (
     COVERED,
@@ -28,7 +27,7 @@ from copepodx.survey import (
     prepare,
 )
 from copepodx.survey.pooling import warn_of_single_visits
-from copepodx.traits import SurveyTraits
+from copepodx.traits import SurveyTraits, recorded_traits, trait_status
 
 LARGEST_RESULT_BYTES = 8 * 2**30
 _RESULT_DIMS = ("cohort", "member_stage", "fitted_stage", "sample_time", "bounds")
@@ -61,13 +60,9 @@ def analyse_survey(data: Any, call: str, options: dict[str, Any]) -> xr.Dataset:
     outputs = {name: (dims, DTYPES.get(name, float)) for name, dims in settings.dims().items()}
     variables = over_series(functools.partial(analyse, settings), inputs, outputs, sizes)
     if weighing is not None and options["species"] is not None:
-        of_series = batch_sizes(inputs)
-        for flag, mask in (
-            (CohortFlags.NO_TRAITS, weighing.no_traits),
-            (CohortFlags.GENERAL_TRAITS, weighing.general),
-        ):
-            raised = flag.where(mask.any([d for d in mask.dims if d not in of_series]))
-            variables["status"] = variables["status"] | raised
+        raised = trait_status(survey, weighing, CohortFlags, batch_sizes(inputs))
+        of_weights = CohortFlags.NO_TRAITS | CohortFlags.GENERAL_TRAITS
+        variables["status"] = variables["status"] | raised & np.int32(of_weights)
     recorded = recorded_traits(options | {"outputs": settings.outputs}, traits)
     if settings.outputs is None:
         del recorded["outputs"]

@@ -3,7 +3,7 @@
 import enum
 
 from copepodx._core import Flags
-from copepodx.cohort._trait_use import TRAIT_FLAGS
+from copepodx.traits import TRAIT_FLAGS
 
 LONG_GAP_DAYS = 100  # quarterly samples are still joined
 WHOLE_YEAR = 0.9  # samples in the middle of every month cover this share of a year
