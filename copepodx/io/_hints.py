@@ -1,7 +1,6 @@
 """The hints of a reading call, checked and in one form."""
 
 import codecs
-import dataclasses
 import json
 import numbers
 from collections.abc import Iterable, Mapping
@@ -13,6 +12,18 @@ import numpy as np
 from copepodx._core import CallError, require_choice
 from copepodx.survey import abundance_unit
 from copepodx.survey.pooling import ALL, names_a_file
+
+_ORDERS = ("dmy", "mdy", "ymd")
+_CHOICES = {"blank": ("zero", "missing"), "date_order": _ORDERS, "decimal": (".", ",")}
+_KINDS: dict[str, tuple[Any, str]] = {
+    "stage": (str | Mapping, "a column, a template or {label: column}"),
+    "abundance": (str, "the name of one column"),
+    "temperature": (str, "the name of one column"),
+    "select": (Mapping, "{column: value or values}"),
+    "columns": (Mapping, "{argument: column}"),
+    "units": (str, "text such as 'm-3'"),
+    "encoding": (str, "a name such as 'cp1252'"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,20 +49,11 @@ class Hints:
     grid: Any = None
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("blank", ("zero", "missing")),
-            ("date_order", ("dmy", "mdy", "ymd")),
-            ("decimal", (".", ",")),
-        ):
-            if getattr(self, name) is not None:
-                require_choice(name, getattr(self, name), choices)
-        self._require("stage", str | Mapping, "a column, a template or {label: column}")
-        self._require("abundance", str, "the name of one column")
-        self._require("temperature", str, "the name of one column")
-        self._require("select", Mapping, "{column: value or values}")
-        self._require("columns", Mapping, "{argument: column}")
-        self._require("units", str, "text such as 'm-3'")
-        self._require("encoding", str, "a name such as 'cp1252'")
+        for name, value in self._given().items():
+            if name in _CHOICES:
+                require_choice(name, value, _CHOICES[name])
+            if name in _KINDS and not isinstance(value, _KINDS[name][0]):
+                raise CallError(f"{name}={value!r} is not understood. Give {_KINDS[name][1]}.")
         for name, most in (("time", 6), ("depth", 2), ("by", 32)):
             items = listed(getattr(self, name))
             kinds = (str, numbers.Real) if name == "depth" else str
@@ -66,9 +68,8 @@ class Hints:
             if self.encoding is not None:
                 codecs.lookup(self.encoding)
         except LookupError:
-            raise CallError(
-                f"The encoding {self.encoding!r} is not known. Give one such as 'cp1252'."
-            ) from None
+            mend = "Give one such as 'cp1252'."
+            raise CallError(f"The encoding {self.encoding!r} is not known. {mend}") from None
         except ValueError as error:
             raise CallError(str(error)) from None
 
@@ -85,15 +86,11 @@ class Hints:
 
     def as_json(self) -> str:
         """The hints that were given, as keywords that repeat the reading."""
-        given = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        given = {name: value for name, value in given.items() if value is not None}
-        given.pop("chunks", None)
+        given = {name: value for name, value in self._given().items() if name != "chunks"}
         return json.dumps(given, ensure_ascii=False, default=_plain)
 
-    def _require(self, name: str, kind: Any, words: str) -> None:
-        value = getattr(self, name)
-        if value is not None and not isinstance(value, kind):
-            raise CallError(f"{name}={value!r} is not understood. Give {words}.")
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 def listed(value: Any) -> list[Any]:

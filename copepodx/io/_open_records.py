@@ -1,5 +1,6 @@
 """Opening records, such as egg production rates, for the methods that need no survey."""
 
+import collections
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import RECORD, VARIABLES, CopepodxError
+from copepodx.io._advice import NeedsHint
 from copepodx.io._hints import Hints
 from copepodx.io._limits import check_dense_size
 from copepodx.io._open_survey import with_file_column, with_origin
@@ -117,17 +119,16 @@ def read_records(source: Source | Opened, hints: Hints, report: Report) -> xr.Da
     new_names = {key(old): new for new, old in (hints.columns or {}).items()}
     select = {new_names.get(key(name), name): v for name, v in (hints.select or {}).items()}
     table = table.take(selected_rows(table, dataclasses.replace(hints, select=select)))
-    names = [column.name for column in table.columns]
-    variables = {}
+    variables, uses = {}, collections.Counter(column.name for column in table.columns)
     for column in table.columns:
-        if names.count(column.name) > 1 and column.name in _ARGUMENTS.values():
-            headers = [f"{c.name} [{c.units}]" if c.units else c.name for c in table.columns
-                       if c.name == column.name]  # fmt: skip
+        if uses[column.name] > 1 and column.name in _ARGUMENTS.values():
+            alike = [other for other in table.columns if other.name == column.name]
+            headers = [f"{c.name} [{c.units}]" if c.units else c.name for c in alike]
             raise CopepodxError(
                 f"{table.name} has {column.name!r} more than once: {headers}. Rename one, or "
                 f"choose with {hint('columns', {column.name: headers[0]})}."
             )
-        name = column.name if names.count(column.name) == 1 else column.header
+        name = column.name if uses[column.name] == 1 else column.header
         while name in variables:
             name += "_"
         attrs = {"units": column.units} if column.units not in ("", "unitless", "UTC") else {}
@@ -140,19 +141,17 @@ def _renamed(table: Table, hints: Hints) -> Table:
     chosen = {new: table.require(old, f"{new}=") for new, old in (hints.columns or {}).items()}
     columns = []
     for column in table.columns:
-        new_names = [new for new, found in chosen.items() if found is column]
-        if not new_names:
-            name = _ARGUMENTS.get(key(column.name), column.name)
-            displaced = any(key(name) == key(new) for new in chosen)
-            new_names = [f"{name}_in_file" if displaced else name]
-        columns += [dataclasses.replace(column, name=name) for name in new_names]
+        name = _ARGUMENTS.get(key(column.name), column.name)
+        name += "_in_file" if key(name) in map(key, chosen) else ""
+        new_names = [new for new, found in chosen.items() if found is column] or [name]
+        columns += [dataclasses.replace(column, name=new) for new in new_names]
     return table.with_columns(columns)
 
 
 def _values(table: Table, column: Column, hints: Hints, report: Report) -> Any:
     """A column as numbers, dates or text. An argument's column must be sound throughout."""
     if column.distinct.dtype.kind in "Mb":
-        return column.distinct[column.codes]
+        return column.cells
     if column.name == "spawning" and numeric_share(column) < 1:
         return np.array([label_key(label) for label in column.labels], object)[column.codes]
     first = next(filter(None, map(clean, column.distinct[:50])), "")
@@ -170,20 +169,13 @@ def _values(table: Table, column: Column, hints: Hints, report: Report) -> Any:
         except CopepodxError as error:
             if is_argument and column.name not in _TEXT_ARGUMENTS:
                 raise
-            if _share_of_numbers(table, column) > 0.8:
+            is_unclear = isinstance(error, NeedsHint)
+            if is_unclear or distinct_numbers(table, column)[1][column.codes].mean() < 0.2:
                 report.assume(f"{column.header!r} is kept as text. {error}")
         else:
             is_whole = np.isfinite(values).all() and not (values % 1).any()
             return values.astype(np.int64) if is_whole and abs(values).max() < 2**53 else values
     return column.by_row()
-
-
-def _share_of_numbers(table: Table, column: Column) -> float:
-    """The share of a column's rows that are numbers or missing."""
-    try:
-        return float(1 - distinct_numbers(table, column)[1][column.codes].mean())
-    except CopepodxError:
-        return 1.0
 
 
 def _from_grid(name: str, data: xr.Dataset, hints: Hints) -> xr.Dataset:

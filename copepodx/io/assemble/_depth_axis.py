@@ -102,10 +102,8 @@ def depth_axis(visits: Visits, report: Report) -> DepthAxis:
         factor = bottom - top if units == "m-3" else 1.0
         return DepthAxis(None, zeros, zeros + 1, "m-2", factor, column_depth=reach)
 
-    check_dense_size(
-        visits.counts.table.name, {"samples": len(reach), "layers": len(edges)}, TOO_LARGE
-    )
-    size = len(reach) * len(edges)
+    sizes, size = {"samples": len(reach), "layers": len(edges)}, len(reach) * len(edges)
+    check_dense_size(visits.counts.table.name, sizes, TOO_LARGE)
     begun, ended = (np.bincount(visits.visit * len(edges) + at, None, size) for at in (start, stop))
     covered = np.cumsum((begun - ended).reshape(len(reach), -1), axis=1)[:, :-1] > 0
     used = covered.any(axis=0)
@@ -119,12 +117,12 @@ def depth_axis(visits: Visits, report: Report) -> DepthAxis:
         _note_partial(partial, visits, report)
         return DepthAxis(bounds, start, stop, units)
 
+    shared = units == "m-2"
+    each = "gets its share of its net's count" if shared else "keeps its net's concentration"
     report.assume(
         f"Layers differ between samples, so they are split at every edge, into {len(bounds):,}. "
-        + ("Each part keeps its net's concentration" if units == "m-3" else
-           "Each part gets its share of its net's count")
-        + ", and column_depth says how deep each sample went."
-    )  # fmt: skip
+        f"Each part {each}, and column_depth says how deep each sample went."
+    )
     if overlapping := _overlapping(visits.visit, top, bottom).sum():
         report.assume(
             f"{counted(overlapping, 'sample')} had nets that share some water. Their mean is used "
@@ -141,7 +139,6 @@ def depth_axis(visits: Visits, report: Report) -> DepthAxis:
             f"{unsampled[thin].max():g} m). It counts as empty, so totals hold the sampled water."
         )
     _note_partial((unsampled > 0) & ~thin, visits, report)
-    shared = units == "m-2"
     return DepthAxis(bounds, start, stop, units, 1.0, shared, column_depth, gaps & thin[:, None])
 
 

@@ -55,15 +55,13 @@ def sample_grid(
         coords = _positions(visits, station, visits.places[station][1]) | coords
     elif not sizes:
         coords |= _positions(visits, None, visits.series)
-    place = np.zeros(len(visits.time), np.intp)
-    for labels, codes in visits.places.values():
-        place = place * len(labels) + codes
+    indices = [codes for _, codes in visits.places.values()]
+    place = np.ravel_multi_index(indices, [*sizes.values()]) if sizes else visits.series
     times, step = np.unique(visits.time, return_inverse=True)
     if len(times) <= MOST_PADDING * longest:
         coords["time"] = ("time", times, attrs)
         return sizes | {"time": len(times)}, place * len(times) + step, coords
-    order = np.lexsort((step, place))
-    step[order] = pd.Series(place[order]).groupby(place[order]).cumcount()
+    step = pd.Series(step).groupby(place).rank(method="first").to_numpy(np.intp) - 1
     sizes[VISIT] = longest
     check_dense_size("The survey", sizes, TOO_LARGE)
     padded = np.full(math.prod(sizes.values()), np.nan if attrs else "NaT", times.dtype)

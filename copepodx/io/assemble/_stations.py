@@ -33,6 +33,7 @@ def series_axes(counts: Counts, hints: Hints, report: Report) -> dict[str, Axis]
     keys = [samples["region"]] if "region" in samples else []
     if is_by_position:
         keys += [samples["latitude"], samples["longitude"]]
+        _note_split_by_grid(samples, hints.grid, report)
     elif is_placed and "station" in axes:
         axes["station"] = _in_one_place(axes["station"], samples, by != ["station"], report)
     elif is_placed and is_wanted and (found := _from_positions(samples, report)):
@@ -41,6 +42,22 @@ def series_axes(counts: Counts, hints: Hints, report: Report) -> dict[str, Axis]
         codes = group_codes(*keys, *([axes["station"][1]] if "station" in axes else []))
         axes["station"] = np.arange(codes.max() + 1), codes
     return axes
+
+
+def _note_split_by_grid(samples: pd.DataFrame, grid: Any, report: Report) -> None:
+    """Say so if one site, which is small beside a cell of the grid, drifts over a cell's edge."""
+    if not (isinstance(grid, int | float | np.number) and grid > 0):
+        return  # Pooling refuses any other grid.
+    site = samples.get("by station", np.zeros(len(samples)))
+    cells = ((samples[["latitude", "longitude"]] + 1e-9) / float(grid)).groupby(site, observed=True)
+    least, most = cells.min(), cells.max()
+    is_split = (most // 1 > least // 1).any(axis=1) & (most - least < 0.25).all(axis=1)
+    if is_split.any():
+        sites = listing(is_split.index[is_split]) if "by station" in samples else "one site"
+        report.assume(
+            f"The hauls at {sites} drift over an edge of the grid, and so go to different regions. "
+            "To keep a site whole, pool with regions= (--regions) instead."
+        )
 
 
 def days_of(time: NDArray[Any]) -> NDArray[Any]:
@@ -90,12 +107,18 @@ def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
     day = group_codes(days_of(samples["time"].to_numpy()))
     visits = first_rows(group_codes(position, day))
     daily = pd.DataFrame(points[position[visits]]).groupby(day[visits])
-    transects = (np.linalg.norm((daily.max() - daily.min()).to_numpy(), axis=1) > 1).mean()
+    is_transect = np.linalg.norm((daily.max() - daily.min()).to_numpy(), axis=1) > 1
+    if "top" in samples:
+        # Layers that hardly overlap are one cast, during which the ship drifted.
+        nets = samples[["top", "bottom"]].assign(day=day, position=position).drop_duplicates()
+        towed = (nets["bottom"] - nets["top"]).groupby(nets["day"]).sum()
+        column = nets.groupby("day")["bottom"].max() - nets.groupby("day")["top"].min()
+        is_transect &= ~((towed > 0) & (towed < 1.1 * column)).to_numpy()
     # Positions that are visited again and again are stations however close they are.
     revisited = np.bincount(position[visits]).min() > 1
     is_fixed = revisited and (distinct_within(day, position) > 1).mean() > 0.5
     reach = _reach(points, np.zeros(len(points), np.intp))[0]
-    if reach <= SAME_STATION_KM and transects < 0.25 and not is_fixed:
+    if reach <= SAME_STATION_KM and is_transect.mean() < 0.25 and not is_fixed:
         report.assume(
             f"The {known.sum():,} positions lie within {reach:.2g} km of their centre, and are "
             "taken as one station. If they are not, add a station column."

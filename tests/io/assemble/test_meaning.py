@@ -157,3 +157,30 @@ def test_the_sexes_add_up_where_one_replicate_lacks_a_sex(read):
     """).sel(stage="CVI", time="2021-05-03")
     assert survey.abundance == 7
     assert survey.abundance_by_sex.to_series().to_dict() == {"female": 3, "male": 4, "unsexed": 0}
+
+
+def test_nets_that_drift_during_each_cast_are_one_station(read):
+    rows = "".join(
+        f"2021-05-0{day},{60 + 0.02 * net + 0.001 * day:.3f},5,{10 * net},{10 * net + 10},{day},1\n"
+        for day in (1, 2, 3)
+        for net in (0, 1, 2)
+    )
+    survey = read("date,lat,lon,top,bottom,CI,CII\n" + rows, units="m-3")
+    assert survey.abundance.sel(stage="CI").values.tolist() == [[1] * 3, [2] * 3, [3] * 3]
+    assert "taken as one station" in read.said
+
+
+@pytest.mark.parametrize("layers", [("0,10", "10,20", "0,10", "10,20"), ("0,50", "0,50", "2,40")])
+def test_a_transect_of_casts_or_tows_keeps_its_stations(read, layers):
+    places = zip((60, 60, 60.1, 60.1), layers, strict=False)
+    rows = "".join(f"2021-05-01,{lat},5,{layer},1,1\n" for lat, layer in places)
+    assert read("date,lat,lon,top,bottom,CI,CII\n" + rows, units="m-3").sizes["station"] == 2
+
+
+@pytest.mark.parametrize(("south", "regions"), [(59.99, 2), (60, 1)])
+@pytest.mark.parametrize(("column", "site"), [("station", "'A'"), ("remark", "one site")])
+def test_a_site_that_drifts_over_an_edge_of_the_grid_is_named(read, south, regions, column, site):
+    rows = f"A,2021-05-01,{south},5.5,1,2\nA,2021-05-08,60.01,5.5,3,4\n"
+    table = f"{column},date,lat,lon,CI,CII\n{rows}"
+    assert read(table, units="m-2", grid=1).sizes["region"] == regions
+    assert (f"hauls at {site} drift over an edge" in read.said) == (regions == 2)
