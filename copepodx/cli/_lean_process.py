@@ -26,8 +26,9 @@ def import_xarray_quickly() -> None:
             xr.Variable("x", [0.0]).to_numpy()
 
 
-def import_dask_quickly(on_cluster: bool) -> None:
-    """Import no more of dask than a run in chunks needs."""
+def prepare_for_chunks(on_cluster: bool) -> None:
+    """Import no more of dask than a run in chunks needs, and let its threads take turns sooner."""
+    sys.setswitchinterval(2e-4)  # or one that has inflated a chunk waits 5 ms to start the next
     if not on_cluster:
         sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
     with _importing_without("scipy"):

@@ -10,7 +10,7 @@ import typer
 
 from copepodx._core import CallError
 from copepodx.cli._command import say
-from copepodx.cli._lean_process import import_dask_quickly, is_the_program, reuse_freed_memory
+from copepodx.cli._lean_process import is_the_program, prepare_for_chunks, reuse_freed_memory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -141,7 +141,7 @@ def _run_batch(job: Job, files: list[str], output: Output, memory: int, suffix: 
 def _archive(job: Job, output: Output, memory: int) -> Iterator[tuple[Any, Any, Any]]:
     """The package for large runs, which small ones never import, with the recipe and the pool."""
     if is_the_program():
-        import_dask_quickly(output.on_cluster)
+        prepare_for_chunks(output.on_cluster)
     from copepodx import archive
 
     with archive.open_pool(memory, output.workers, output.scheduler, say) as pool:

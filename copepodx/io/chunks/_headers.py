@@ -3,6 +3,7 @@
 They are read with netCDF4, since xarray takes several times as long to open each file.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CopepodxError
+from copepodx._core import FORMAT, CopepodxError
 from copepodx.io.chunks._budget import MOST_LABEL_VALUES
 from copepodx.io.chunks._paths import stamp_of
 from copepodx.io.chunks._stored import NETCDF_LOCK, Stored
 from copepodx.io.netcdf import open_netcdf, reading_netcdf
-from copepodx.io.write import FORMAT
 
 _MOST_NAMED = 10
 
@@ -34,6 +34,7 @@ class FileHeader:
         """How many values its fields hold."""
         return sum(math.prod(field.shape) for field in self.fields.values())
 
+    @functools.cached_property
     def decoded(self) -> xr.Dataset:
         """The file as the reader decodes it, with its labels in memory."""
         with NETCDF_LOCK, reading_netcdf(str(self.path)), open_netcdf(self.path) as data:

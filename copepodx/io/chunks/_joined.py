@@ -22,7 +22,7 @@ _ONE_EACH = "If each file is a survey of its own, give a folder as the output, f
 
 def joined(headers: list[FileHeader]) -> tuple[xr.Dataset, dict[str, StoredArray]] | None:
     """The files as one Dataset, and the arrays behind it."""
-    first = headers[0].decoded()
+    first = headers[0].decoded
     labels, dim = xr.Dataset(), None
     if len(headers) > 1:
         if (found := _joined_labels(headers, first)) is None:
@@ -54,7 +54,7 @@ def alone(header: FileHeader) -> xr.Dataset:
 
 def refuse_separate_surveys(headers: list[FileHeader]) -> None:
     """Refuse grids that hold the same dates at the same places."""
-    first = headers[0].decoded()
+    first = headers[0].decoded
     is_dated = find_axis(first, "time", list(first.dims), None) in first.xindexes
     # Variables of other names may be other taxa or stages of the same survey.
     same_names = all(header.fields.keys() == headers[0].fields.keys() for header in headers)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from copepodx._core import CopepodxError
+from copepodx._core import FORMAT, CopepodxError
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report, hint, listing
 from copepodx.io._select import find_variable
@@ -21,7 +21,6 @@ from copepodx.io.netcdf._declared import (
     is_model_level,
     is_pressure,
 )
-from copepodx.io.write import FORMAT
 from copepodx.survey import FILE_ORDER, parse_stage
 from copepodx.survey.pooling import HAUL, position_names
 

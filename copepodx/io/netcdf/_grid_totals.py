@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from copepodx._core import FORMAT
 from copepodx.io._report import Balance, Report, listing
 from copepodx.io.columns._names import is_unstaged, key
-from copepodx.io.write import FORMAT
 from copepodx.survey import Stage, abundance_unit, narrowest, parse_stage
 
 _ROUNDING = 0.01  # a total may exceed its parts by this share without a word

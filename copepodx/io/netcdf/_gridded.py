@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from copepodx._core import CopepodxError, convert
+from copepodx._core import FORMAT, CopepodxError, convert
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report, hint, listing
 from copepodx.io._select import find_variable, selected
@@ -16,7 +16,6 @@ from copepodx.io.netcdf._grid_axes import with_standard_axes
 from copepodx.io.netcdf._grid_counts import abundance_of, stage_variables
 from copepodx.io.netcdf._grid_totals import without_totals
 from copepodx.io.netcdf._values import without_fills
-from copepodx.io.write import FORMAT
 from copepodx.survey import as_survey
 from copepodx.survey.pooling import AREA_NAMES, position_names
 

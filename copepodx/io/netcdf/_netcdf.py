@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from copepodx._core import FORMAT_VERSION, VERSION, CallError, CopepodxError
+from copepodx._core import FORMAT, FORMAT_VERSION, VERSION, CallError, CopepodxError
 from copepodx.io.netcdf._values import decoded, with_records_in_place
-from copepodx.io.write._write_netcdf import FORMAT
 
 _MOST_LABEL_VALUES = 2_000_000
 _MOST_BYTES_IN_MEMORY = 2**27

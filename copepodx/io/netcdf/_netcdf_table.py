@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from copepodx._core import CALL, CopepodxError
+from copepodx._core import CALL, FORMAT, CopepodxError
 from copepodx.io import _limits
 from copepodx.io._hints import Hints, listed
 from copepodx.io._report import Report
@@ -28,7 +28,6 @@ from copepodx.io.netcdf._declared import (
 from copepodx.io.netcdf._grid_axes import find_axis
 from copepodx.io.netcdf._grid_counts import stage_variables
 from copepodx.io.netcdf._values import masked_fills, unpacked
-from copepodx.io.write import FORMAT
 
 _CENTRE = "layer centre"
 

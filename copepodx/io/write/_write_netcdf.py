@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from copepodx._core import CALL, FORMAT_VERSION, VERSION, warn
+from copepodx._core import FORMAT as FORMAT
 
-FORMAT = "copepodx_format_version"
 VALID_RANGE = ("valid_range", "valid_min", "valid_max")
 _CHUNK_VALUES = 2**18
 _SURVEY_NAMES = {
