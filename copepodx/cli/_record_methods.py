@@ -93,11 +93,12 @@ def estimate(
 
     A column that shares its name with a result is kept as ``input_<name>``.
     """
-    result = method(Arguments(records, data, typed))
+    arguments = Arguments(records, data, typed)
+    result = method(arguments)
     if "record" not in result.dims:
         return result
     columns = {}
-    for name, column in records.data_vars.variables.items():
+    for name, column in arguments.records.data_vars.variables.items():
         if column.dims != ("record",):
             continue
         if name not in result.variables and name != "flags":
@@ -201,7 +202,11 @@ def from_schedule(arguments: Arguments) -> xr.Dataset:
             "or name a column with --column embryonic_duration=NAME."
         )
     kind = fecundity.Brooder if is_sac else fecundity.Broadcaster
-    schedule = kind(**{f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given})
+    fields = {f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given}
     if column == "observed":
-        return mortality.from_realised_fecundity(records[column], schedule)
-    return mortality.from_prereproductive_share(records[column], schedule)
+        result = mortality.from_realised_fecundity(records[column], kind(**fields))
+    else:
+        result = mortality.from_prereproductive_share(records[column], kind(**fields))
+    # The saved table has only the other columns, as released: one more would shift the estimates.
+    arguments.records = records.drop_vars([column, *fields, *result.variables], errors="ignore")
+    return result

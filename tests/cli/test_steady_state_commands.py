@@ -120,6 +120,28 @@ def test_a_schedule_from_columns_and_options(command):
     np.testing.assert_allclose(xr.load_dataset("out.nc").mortality, expected.mortality)
 
 
+@pytest.mark.parametrize(
+    ("method", "labels", "estimates"),
+    [
+        ("realised-fecundity", "branch site share", "peak_mortality [d-1],egg_production [d-1]"),
+        ("prereproductive-share", "site observed", "fraction_prereproductive"),
+    ],
+)
+def test_a_schedule_saves_the_columns_of_the_release(command, method, labels, estimates):
+    given = {"site": "north", "observed": 20, "share": 0.2, "interclutch": 1.5, "mortality": 0.1}
+    pd.DataFrame([given]).to_csv("females.csv", index=False)
+    done = command("mortality", method, "females.csv", "--spawning", "broadcast", "-o", "out.csv")
+    assert "north" in done.stdout
+    expected = f"record,{labels.replace(' ', ',')},mortality [d-1],{estimates},status,flags"
+    assert ",".join(pd.read_csv("out.csv")) == expected
+
+
+def test_a_missing_date_is_printed_like_a_missing_number(command):
+    pd.DataFrame({"date": ["2001-05-01", ""], "share": 0.2}).to_csv("females.csv", index=False)
+    done = command("mortality", "prereproductive-share", "females.csv", "--spawning", "broadcast")
+    assert [line.split()[1] for line in done.stdout.splitlines()[4:6]] == ["2001-05-01", "-"]
+
+
 def test_prereproductive_share(command):
     done = command(
         "mortality",

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import OPTIONS, flag_explanations, flag_masks, flag_names
-from copepodx._rounding import rounded, with_interval
+from copepodx._rounding import NO_VALUE, rounded, with_interval
 from copepodx.cli._text import folded, print_text, printable
 from copepodx.cli.output._layout import table_lines
 
@@ -38,7 +38,7 @@ def cell_text(value: Any, figures: int = 3) -> str:
         return with_interval(*value)
     if isinstance(value, float):
         return rounded(value, figures)
-    return str(value).removesuffix(" 00:00:00")
+    return NO_VALUE if value is None else str(value).removesuffix(" 00:00:00")
 
 
 def heading(values: xr.DataArray) -> str:
