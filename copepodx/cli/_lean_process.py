@@ -1,4 +1,8 @@
-"""Settings that speed up a run but change the whole process, so only the command makes them."""
+"""Settings that speed up a run but change the whole process, so only the command makes them.
+
+On the archive by series of ``python -m benchmarks.archives``, the lean imports save about a quarter
+of the processor time, and the reuse of memory about 8%.
+"""
 
 import contextlib
 import gc

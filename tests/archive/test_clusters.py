@@ -1,8 +1,10 @@
 """The same jobs on a real cluster of worker processes on this machine."""
 
+import itertools
 import os
 import signal
 import socket
+import time
 from pathlib import Path
 
 import distributed
@@ -81,6 +83,17 @@ def test_a_worker_killed_in_the_middle_changes_nothing(cluster, grid, monkeypatc
         found = streamed(cx.production, path, weights=WEIGHTS, scheduler=cluster.scheduler_address)
         assert killed[0] not in client.run(os.getpid).values()
     xr.testing.assert_equal(found, serial)
+
+
+def test_tasks_that_need_the_whole_budget_take_turns(cluster):
+    def span(_):
+        start = time.time()
+        time.sleep(0.2)
+        return start, time.time()
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        spans = list(_pool.Pool(2, 100, client, processes=3).map("", span, range(3), memory=60))
+    assert all(first[1] <= second[0] for first, second in itertools.pairwise(spans))
 
 
 def test_workers_starts_and_ends_its_own_cluster(command, grid, inflated):

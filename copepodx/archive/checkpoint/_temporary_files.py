@@ -1,7 +1,8 @@
 """Temporary files, which keep finished work until the result is whole.
 
 A temporary file holds the arrays of one chunk under a short header. It appears only when it is
-complete, and ends in a checksum. NetCDF would not do, because only one thread can use it at a time.
+complete, and ends in a checksum. NetCDF would not do, because only one thread can use it at a time,
+and dask keeps nothing that outlasts a process.
 """
 
 import json

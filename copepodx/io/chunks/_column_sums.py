@@ -1,7 +1,7 @@
 """Summing counts over depth, one stored chunk at a time, straight from their shuffled bytes.
 
 This spares the copies that decoding and dask make of the counts. Without it, the archive in chunks
-by series of ``python -m benchmarks.archives`` takes about 1.6 times the processor time.
+by series of ``python -m benchmarks.archives`` takes about 1.8 times the processor time.
 """
 
 import math
