@@ -254,6 +254,3 @@ def _faults(used: Samples) -> int:
     too_few = len(dates) < _FEWEST_DATES or caught.any(axis=0).sum() < 2
     negative = PopulationFlags.NEGATIVE_COUNT.where((used.counts < 0).any())
     return int(negative | PopulationFlags.TOO_FEW_SAMPLES.where(too_few))
-
-
-Analysis = SeriesAnalysis  # the former name, which a test of the command still uses
