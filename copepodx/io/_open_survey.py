@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from copepodx._core import INPUT_FILES, READING, CopepodxError
+from copepodx._core import FORMAT, INPUT_FILES, READING, CopepodxError
 from copepodx.io._advice import NeedsHint, with_tried_advice
 from copepodx.io._hints import Hints
 from copepodx.io._report import Report, hint, listing
@@ -29,7 +29,6 @@ from copepodx.io.netcdf import (
     reading_netcdf,
     table_dims,
 )
-from copepodx.io.write import FORMAT
 from copepodx.survey import as_survey
 from copepodx.survey.pooling import HAUL, pooled
 

@@ -14,7 +14,14 @@ from copepodx.io.assemble._counts import Counts
 from copepodx.io.assemble._replicates import check_repeats
 from copepodx.io.assemble._stage_axis import stage_axis
 from copepodx.io.assemble._visits import Visits
-from copepodx.io.formats._table import Codes, Mask, first_rows, group_codes, varies_within
+from copepodx.io.formats._table import (
+    Codes,
+    Mask,
+    first_rows,
+    group_codes,
+    per_group,
+    varies_within,
+)
 from copepodx.survey import SEXES
 
 
@@ -92,20 +99,24 @@ def _with_repeats(
     cell = group_codes(listed["slot"], listed["sex"], listed["part"])
     if cell.max(initial=-1) + 1 == len(cell):
         return listed, nets
-    is_affected = np.isin(listed["slot"], listed["slot"][np.bincount(cell)[cell] > 1])
-    some = listed.assign(cell=cell, repeat=0)[is_affected]
-    known = some.dropna(subset="value")
-    known = known.assign(repeat=known.groupby("cell").cumcount())
-    if len(again := known[known.duplicated("cell", keep=False)]):
-        check_repeats(visits, again["row"].to_numpy(), group_codes(again["cell"]), hints, report)
-    means = some.assign(value=some.groupby("cell")["value"].transform("mean"))
-    means = means.drop_duplicates("cell")
-    further = means.drop(columns="repeat").merge(known[["slot", "repeat"]].drop_duplicates())
-    some = pd.concat([known, means, further]).drop_duplicates(["cell", "repeat"])
-    later = some[some["repeat"] > 0]
-    extra = group_codes(later["net"], later["repeat"])
-    parts = [listed[~is_affected], some[some["repeat"] == 0], later.assign(catch=len(nets) + extra)]
-    return pd.concat(parts), np.append(nets, later["net"].iloc[first_rows(extra)])
+    value, first = listed["value"].to_numpy(), first_rows(cell)
+    count = np.bincount(cell, ~np.isnan(value)).astype(np.intp)
+    mean = np.bincount(cell, np.nan_to_num(value)) / np.where(count > 0, count, np.nan)
+    if len(again := np.flatnonzero(~np.isnan(value) & (count[cell] > 1))):
+        rows = listed["row"].to_numpy()[again]
+        check_repeats(visits, rows, group_codes(cell[again]), hints, report)
+    # Each cell is listed as often as the most repeated one of its net, taxon and stage.
+    slot = group_codes(listed["slot"].to_numpy()[first])
+    copies = per_group(np.maximum(count, 1), slot, "max")[slot]
+    start, values = np.cumsum(copies) - copies, np.repeat(mean, copies)
+    values[start[cell[again]] + pd.Series(again).groupby(cell[again]).cumcount()] = value[again]
+    repeat = np.arange(len(values)) - np.repeat(start, copies)
+    listed = listed[["catch", "taxon", "stage", "sex", "slot"]].iloc[np.repeat(first, copies)]
+    catch, later = listed["catch"].to_numpy(copy=True), repeat > 0
+    extra = group_codes(catch[later], repeat[later])
+    net = np.append(nets, catch[later][first_rows(extra)])
+    catch[later] = len(nets) + extra
+    return listed.assign(catch=catch, value=values), net
 
 
 def _absent_is_zero(

@@ -59,7 +59,7 @@ def check_repeats(visits: Visits, rows: Codes, cells: Codes, hints: Hints, repor
     factors = [c for c in differing if _is_factor(c, rows, cells, visit, is_in_one_net=True)]
     _refuse(visits, second, factors, differing, hints)
     report.assume(
-        f"{counted(len(np.unique(rows)), 'row')} share their haul and stage with another (first "
+        f"{counted(len(pd.unique(rows)), 'row')} share their haul and stage with another (first "
         f"{second}), and are averaged as replicates.{_naming(differing)}"
     )
 
@@ -105,7 +105,7 @@ def _is_factor(
     if column.header in ("file", "sheet"):
         return bool(split.mean() > 0.5)
     if is_in_one_net and (numeric_share(column) < 0.5 or column.suits("year", "month")):
-        return bool(split.mean() > 0.5 and 2 * len(np.unique(codes)) <= len(np.unique(rows)))
+        return bool(split.mean() > 0.5 and 2 * len(np.unique(codes)) <= len(pd.unique(rows)))
     texts = sorted(column.texts[code] for code in np.unique(codes))
     is_numbering = texts == [str(n + 1) for n in range(len(texts))]
     if is_numbering and not column.suits("year", "month", "day"):

@@ -105,20 +105,12 @@ def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
     if (known := np.isfinite(degrees).all(axis=1)).sum() < 2:
         return None
     day = group_codes(days_of(samples["time"].to_numpy()))
-    visits = first_rows(group_codes(position, day))
-    daily = pd.DataFrame(points[position[visits]]).groupby(day[visits])
-    is_transect = np.linalg.norm((daily.max() - daily.min()).to_numpy(), axis=1) > 1
-    if "top" in samples:
-        # Layers that hardly overlap are one cast, during which the ship drifted.
-        nets = samples[["top", "bottom"]].assign(day=day, position=position).drop_duplicates()
-        towed = (nets["bottom"] - nets["top"]).groupby(nets["day"]).sum()
-        column = nets.groupby("day")["bottom"].max() - nets.groupby("day")["top"].min()
-        is_transect &= ~((towed > 0) & (towed < 1.1 * column)).to_numpy()
     # Positions that are visited again and again are stations however close they are.
-    revisited = np.bincount(position[visits]).min() > 1
+    revisited = distinct_within(position, day).min() > 1
     is_fixed = revisited and (distinct_within(day, position) > 1).mean() > 0.5
     reach = _reach(points, np.zeros(len(points), np.intp))[0]
-    if reach <= SAME_STATION_KM and is_transect.mean() < 0.25 and not is_fixed:
+    may_be_one = reach <= SAME_STATION_KM and not is_fixed
+    if may_be_one and _transects(samples, day, position, points) < 0.25:
         report.assume(
             f"The {known.sum():,} positions lie within {reach:.2g} km of their centre, and are "
             "taken as one station. If they are not, add a station column."
@@ -139,6 +131,19 @@ def _from_positions(samples: pd.DataFrame, report: Report) -> Axis | None:
     )
     labels, codes = sorted_labels(pd.Series([_name(*at) for at in degrees.tolist()], dtype=object))
     return labels, codes[site[position]]
+
+
+def _transects(samples: pd.DataFrame, day: Codes, position: Codes, points: Floats) -> float:
+    """The share of days whose hauls lie over a kilometre apart, and are not one drifting cast."""
+    ends = [samples[end].to_numpy() for end in ("top", "bottom") if end in samples]
+    nets = first_rows(group_codes(day, position, *ends))
+    daily = pd.DataFrame(points[position[nets]]).groupby(day := day[nets])
+    is_apart = np.linalg.norm((daily.max() - daily.min()).to_numpy(), axis=1) > 1
+    top, bottom = [end[nets] for end in ends] or np.zeros((2, len(nets)))
+    # The layers of one cast hardly overlap.
+    towed = per_group(bottom - top, day, "sum")
+    column = per_group(bottom, day, "max") - per_group(top, day, "min")
+    return float(np.mean(is_apart & ~((towed > 0) & (towed < 1.1 * column))))
 
 
 def _in_one_place(axis: Axis, samples: pd.DataFrame, may_split: bool, report: Report) -> Axis:

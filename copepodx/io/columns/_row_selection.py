@@ -24,13 +24,11 @@ from copepodx.survey import parse_stage
 
 def split_selection(table: Table, hints: Hints) -> tuple[Hints, Hints]:
     """The hints with the part of ``select`` that picks hauls, and with the part for animals."""
-    hauls, animals = {}, {}
-    for name, wanted in (hints.select or {}).items():
+    hauls, animals = dict(hints.select or {}), {}
+    for name in hints.select or ():
         column = None if key(name) == "stage" else column_named(table, name)
         if is_of_animals(table, column) if column else has_role(name, "taxon", "stage"):
-            animals[name] = wanted
-        else:
-            hauls[name] = wanted
+            animals[name] = hauls.pop(name)
     return dataclasses.replace(hints, select=hauls), dataclasses.replace(hints, select=animals)
 
 
@@ -86,8 +84,6 @@ def _stage_mask(source: str, labels: Sequence[str], wanted: Any) -> Mask:
 
 def _some(table: Table, keep: Mask, hints: Hints) -> Mask:
     if not keep.any():
-        raise NothingSelected(
-            f"{table.name} has no count that passes all of select={dict(hints.select or {})}. "
-            "Select less."
-        )
+        given = f"select={dict(hints.select or {})}"
+        raise NothingSelected(f"{table.name} has no count that passes all of {given}. Select less.")
     return keep

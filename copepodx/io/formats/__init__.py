@@ -1,1 +1,1 @@
-"""From bytes to a table, for each kind of file."""
+"""From bytes to a `Table`. `_sources` finds each file's format, and calls the module for it."""

@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from copepodx._core import FORMAT_VERSION
+from copepodx._core import FORMAT, FORMAT_VERSION
 from copepodx.io.columns._numbers import distinct_numbers, numbers_of
 from copepodx.io.formats._table import Column, Table, group_codes, varies_within
 from copepodx.io.netcdf import check_format_version
-from copepodx.io.write import FORMAT
 
 LAYOUT = "copepodx_layout"
 
