@@ -121,7 +121,8 @@ class _Cube:
         values = by_sex.sum(axis=-1)
         data = {"abundance": self.summary(values, kinds, units)}
         if self.catches.is_sexed:
-            if self.is_shared:  # What the mean leaves out, the sexes must too, to add up to it.
+            # A catch that the mean leaves out is left out of each sex, so that they add up to it.
+            if self.is_shared and np.isnan(values).any():
                 hauls = self.grouped(values).transform("count").to_numpy().reshape(values.shape)
                 by_sex[np.isnan(values) & (hauls > 0)] = np.nan
             data["abundance_by_sex"] = self.summary(by_sex, kinds | {"sex": len(SEXES)}, units)
