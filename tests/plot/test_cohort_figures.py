@@ -87,3 +87,9 @@ def test_a_grid_gives_maps():
         result.copepod.plot(kind="series")
     with pytest.raises(cx.CopepodxError, match="Its options: kind"):
         result.copepod.plot(colour="red")
+
+
+def test_an_empty_result_says_so():
+    result = cx.production(cx.examples.lindaspollene().isel(taxon=[]))
+    with pytest.raises(cx.CopepodxError, match="nothing to draw"):
+        result.copepod.plot()

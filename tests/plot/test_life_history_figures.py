@@ -45,6 +45,12 @@ def test_a_field_is_a_map_and_a_large_result_is_thinned():
     assert "20,000 of 30,000" in result.copepod.plot(as_map=False).get_supxlabel()
 
 
+def test_time_runs_across_a_section_along_a_parallel():
+    t = xr.DataArray([[10, 12], [11, 15]], {"time": [0.0, 30], "lon": [5.0, 6]})
+    result = cx.mortality.from_fecundity(10, temperature=t, weight=10, spawning="sac")
+    assert result.copepod.plot().axes[0].get_xlabel() == "Time"
+
+
 def test_the_flagged_cells_of_a_field_are_hatched():
     days = np.array(["2020-01-01", "2020-01-03"], "M8[ns]")
     t = xr.DataArray([[10, 12], [11, 35]], {"time": days, "depth": [0.0, 10]})

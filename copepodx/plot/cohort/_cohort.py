@@ -23,7 +23,8 @@ KINDS = ("series", "cohorts", "overview")
 
 def draw(result: xr.Dataset, *, kind: str | None = None) -> Figure:
     """A few series in full, many cohorts side by side, or only their totals."""
-    fits = result["status"].size
+    if not (fits := result["status"].size):
+        raise CallError("The result is empty, so there is nothing to draw.")
     series = fits // result.sizes.get("cohort", 1)
     if kind is None:
         is_few = fits <= 2 * MOST_COLUMNS and series <= MOST_COLUMNS

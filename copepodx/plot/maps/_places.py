@@ -145,7 +145,8 @@ def places_of(result: xr.Dataset) -> Places | None:
 
 def draw_cells(ax: Axes, panel: xr.Dataset, **colours: Any) -> Any:
     """`Places.draw` for two dimensions of any kind, such as depth and time."""
-    rows, columns = sorted(panel["value"].dims, key=lambda dim: str(dim).lower() in _ACROSS)
+    dims = panel["value"].dims
+    rows, columns = dims[::-1] if str(dims[0]).lower() in _ACROSS else dims
     y, x = places_on_axis(ax.yaxis, panel[rows]), places_on_axis(ax.xaxis, panel[columns])
     cells = panel.isel({rows: np.argsort(y), columns: np.argsort(x)}).transpose(rows, columns)
     mesh = ax.pcolormesh(np.sort(x), np.sort(y), cells["value"], rasterized=True, **colours)
