@@ -98,15 +98,19 @@ def paired(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
 def plain_numbers(values: xr.DataArray) -> xr.DataArray:
     """``values`` `within_valid_range`, and with their units in an attribute if they had pint's."""
     is_axis = values.name in values.dims  # which is never masked
-    if not is_axis and (valid := within_valid_range(values.variable)) is not values.variable:
+    if (
+        not is_axis
+        and (valid := within_valid_range(values.name, values.variable)) is not values.variable
+    ):
         values = xr.DataArray(valid, values.coords, name=values.name)
     return without_quantity(values)
 
 
-def within_valid_range(values: xr.Variable) -> xr.Variable:
+def within_valid_range(name: Any, values: xr.Variable) -> xr.Variable:
     """``values`` with NaN outside the range that their file declares, which xarray leaves in.
 
     Arithmetic may keep the attributes, but drops the encoding. A range without one is out of date.
+    Arithmetic in place keeps both and cannot be seen, so masking always comes with a warning.
     """
     attrs, coding = values.attrs, values.encoding
     if _VALID_RANGE.isdisjoint(attrs) or "dtype" not in coding or values.dtype.kind not in "fiu":
@@ -124,8 +128,17 @@ def within_valid_range(values: xr.Variable) -> xr.Variable:
     if stored.kind != "f":  # half a step allows for rounding; a fraction is no stored value
         ends = np.where(ends == np.round(ends), ends + np.array([-0.5, 0.5]), [-np.inf, np.inf])
     low, high = np.sort(ends * coding.get("scale_factor", 1) + coding.get("add_offset", 0))
-    kept = {name: value for name, value in attrs.items() if name not in _VALID_RANGE}
-    return xr.Variable(values.dims, values.where((values >= low) & (values <= high)).data, kept)
+    outside = (values < low) | (values > high)
+    count = "Any" if is_lazy(values) else f"{np.count_nonzero(outside.values):,}"
+    if count == "0":
+        return values
+    declared = " and ".join(sorted(_VALID_RANGE.intersection(attrs)))
+    warn(
+        f"{count} values of {name!r} outside {low:g} to {high:g}, the {declared} of their file, "
+        "are taken as missing. If you converted the values after opening it, delete that attribute."
+    )
+    kept = {key: value for key, value in attrs.items() if key not in _VALID_RANGE}
+    return xr.Variable(values.dims, values.where(~outside).data, kept)
 
 
 def find_variable(dataset: xr.Dataset, name: str) -> xr.DataArray | None:

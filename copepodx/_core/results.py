@@ -175,5 +175,7 @@ def _for_json(value: Any) -> Any:
         return {str(label): item for label, item in value.items()}
     if isinstance(value, np.ndarray | xr.DataArray | pd.Series | pd.Index):
         return list(value) if value.ndim else np.asarray(value)[()]
+    if isinstance(value, np.floating):  # the item of a long double is itself
+        return float(value)
     is_number = isinstance(value, np.generic) and not isinstance(value, np.datetime64)
     return value.item() if is_number else str(value)

@@ -66,12 +66,14 @@ def with_abundance(data: Any) -> xr.Dataset:
             f"The survey has no 'abundance' variable, only {list(data.data_vars)}. Rename the one "
             "that holds the counts, or read the file with open_survey(..., abundance=NAME)."
         )
+    # Our own files may repeat the range of an input that has since been converted.
+    has_ranges = FORMAT not in data.attrs
     for name, values in data.variables.items():
         if is_quantity(values._data):  # the public `data` would read what is still in its file
             data = data.assign({name: without_quantity(data[name])})
-        elif (valid := within_valid_range(values)) is not values and name not in values.dims:
-            # Our own files may repeat the range of an input that has since been converted.
-            data = data if FORMAT in data.attrs else data.assign({name: valid})
+        elif has_ranges and name not in values.dims:
+            valid = within_valid_range(name, values)
+            data = data if valid is values else data.assign({name: valid})
     if data.variables["abundance"].dtype.kind not in "fiu":
         raise CopepodxError("'abundance' does not hold numbers. Convert it with .astype(float).")
     return cast(xr.Dataset, data)
@@ -175,7 +177,7 @@ def _without_sexed_stages(survey: xr.Dataset, labels: list[str], stages: list[St
             warn(f"{name} has females, males and unsexed animals; all three are added up.")
     index = xr.Variable(("sex", "stage"), [[place.get((n, s), -1) for n in names] for s in SEXES])
     rest = survey.drop_dims(["stage", "sex"], errors="ignore").assign_coords(stage=names)
-    given = survey.data_vars.variables.items()
+    given = survey.drop_vars("stage").variables.items()
     split = {name: v for name, v in given if "stage" in v.dims and "sex" not in v.dims}
     return _sum_sexes(rest, split, "stage", index)
 

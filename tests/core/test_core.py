@@ -78,3 +78,9 @@ def test_every_status_variable_is_given_its_flags(flags, meaning):
 def test_an_angle_is_not_taken_for_a_factor(units, target):
     with pytest.raises(cx.CopepodxError, match="cannot be converted"):
         convert(xr.DataArray(2.0, attrs={"units": units}), target, "value")
+
+
+def test_an_option_of_long_doubles_is_recorded(survey_of):
+    survey = survey_of([100.0, 50], stage=["CI", "CII"])
+    result = cx.production_rate(survey, np.array([10, 30], np.longdouble), durations=[5])
+    assert cx.recorded_options(result)["weights"] == [10, 30]

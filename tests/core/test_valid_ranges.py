@@ -51,3 +51,17 @@ def test_a_record_outside_the_range_is_missing(stored):
 def test_a_range_that_arithmetic_has_outdated_is_ignored(stored):
     converted = (stored.abundance * 1000).assign_attrs(stored.abundance.attrs)
     assert as_survey(converted).abundance.notnull().all()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_masking_is_never_silent_since_arithmetic_in_place_keeps_the_range(stored, lazy):
+    stored = stored.isel(time=[0]).chunk() if lazy else stored.isel(time=[0])
+    stored["abundance"] *= 60
+    with pytest.warns(cx.CopepodxWarning, match="'abundance' outside -inf to 5000.*converted"):
+        as_survey(stored)
+
+
+@pytest.mark.filterwarnings("error::copepodx.CopepodxWarning")
+def test_counts_within_their_range_are_not_copied(stored):
+    sound = stored.isel(time=[0])
+    assert np.shares_memory(as_survey(sound).abundance.values, sound.abundance.values)

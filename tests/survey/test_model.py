@@ -92,6 +92,12 @@ def test_sexes_are_summed_and_their_variances_added():
     assert_array_equal(survey.abundance_by_sex.sel(stage="CVI", sex="male"), COUNTS[:, 1])
 
 
+@pytest.mark.parametrize("coords", [[], ["weight"]])
+def test_the_weights_of_the_sexes_are_averaged(coords):
+    data = dataset(stage=["female", "male"]).assign(weight=("stage", [300.0, 200]))
+    assert_array_equal(as_survey(data.set_coords(coords)).weight, [250])
+
+
 def test_a_negative_count_does_not_hide_in_a_sum_of_sexes():
     counts = COUNTS.copy()
     counts[2, 0, 0] = -1
