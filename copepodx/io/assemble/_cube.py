@@ -57,6 +57,8 @@ def survey_of(counts: Counts, hints: Hints, report: Report) -> xr.Dataset:
         coords["depth"] = axis.bounds.mean(axis=1)
         if (axis.bounds[:, 0] < axis.bounds[:, 1]).any():
             coords["depth_bounds"] = ("depth", "bounds"), axis.bounds
+    # Positions come last, which fixes the order of the columns in a saved table.
+    coords |= {name: coords.pop(name) for name in ("lat", "lon") if name in {*coords} - {*sizes}}
     describe_columns(counts.table, report)
     report.close_balance(counts.balance)
 

@@ -5,6 +5,8 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
 
+import copepodx as cx
+
 LONG = "date,stage,abundance [m-3]\n"
 
 
@@ -184,3 +186,12 @@ def test_a_site_that_drifts_over_an_edge_of_the_grid_is_named(read, south, regio
     table = f"{column},date,lat,lon,CI,CII\n{rows}"
     assert read(table, units="m-2", grid=1).sizes["region"] == regions
     assert (f"hauls at {site} drift over an edge" in read.said) == (regions == 2)
+
+
+def test_positions_are_the_last_labels_of_a_saved_table(read, tmp_path):
+    survey = read(
+        "lat,lon,station,date,species,CI,CII\n60,5,A,2021-05-03,Temora,1,2\n", units="m-2"
+    )
+    cx.save(survey, path := tmp_path / "saved.csv")
+    header = [name.split(" [")[0] for name in path.read_text("utf-8-sig").split(",")]
+    assert header[:7] == ["time", "stage", "station", "taxon", "lat", "lon", "abundance"]
