@@ -4,6 +4,7 @@ import functools
 import math
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import xarray as xr
@@ -94,9 +95,9 @@ def carry_out(plan: ChunkPlan, path: Path, pool: Pool) -> Overview:
     ):
         left = [task for file, task in tasks.items() if file not in done]
         list(pool.map(title, functools.partial(function, plan), left, memory))
-    for file in copies:
-        file.unlink()
-    return overview_of(write_result(plan, path, pool), pool.most)
+    with ThreadPoolExecutor(1) as meanwhile:  # frees the disk faster than the result fills it
+        meanwhile.map(Path.unlink, copies)
+        return overview_of(write_result(plan, path, pool), pool.most)
 
 
 def _overview_of_file(path: Path, pool: Pool) -> Overview | None:

@@ -36,6 +36,8 @@ def prepare_for_chunks(on_cluster: bool) -> None:
     if not on_cluster:
         sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
     with _importing_without("scipy"):
+        # Copying NumPy's docstrings, which no command shows, is most of dask.array's import.
+        vars(importlib.import_module("dask.utils"))["derived_from"] = lambda *_, **__: lambda f: f
         importlib.import_module("dask.array")
 
 
