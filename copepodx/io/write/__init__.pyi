@@ -10,5 +10,4 @@ from ._write_csv import as_table as as_table
 from ._write_csv import row_dims as row_dims
 from ._write_csv import spreadsheet_text as spreadsheet_text
 from ._write_csv import write_tables as write_tables
-from ._write_netcdf import FORMAT as FORMAT
 from ._write_netcdf import write_netcdf as write_netcdf

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from copepodx._core import CALL, FORMAT_VERSION, VERSION, warn
-from copepodx._core import FORMAT as FORMAT
+from copepodx._core import CALL, FORMAT, FORMAT_VERSION, VERSION, warn
 
 VALID_RANGE = ("valid_range", "valid_min", "valid_max")
 _CHUNK_VALUES = 2**18
