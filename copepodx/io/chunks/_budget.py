@@ -98,5 +98,9 @@ def working_bytes(data: xr.Dataset, declared: xr.Dataset, options: Mapping[str, 
     if "abundance" in data and {"time", "visit"}.isdisjoint(status.dims):
         work += _PER_SERIES * status.size
         if options.get("interval") is not None:
-            work += min(_RESAMPLING_FACTOR * work, _MOST_FOR_RESAMPLING * status.size)
+            resampled = work
+            if is_by_depth and options.get("vertical") != "observed":  # only the sums are resampled
+                sums = data["abundance"].size // max(data.sizes["depth"], 1)
+                resampled = _PER_COUNT * sums + _PER_SERIES * status.size
+            work += min(_RESAMPLING_FACTOR * resampled, _MOST_FOR_RESAMPLING * status.size)
     return work + _COPIES_OF_A_RESULT * 8 * sum(v.size for v in declared.variables.values())
