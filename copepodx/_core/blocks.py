@@ -27,6 +27,10 @@ def apply_along(
     Flags and numbers of things are int32, and the rest are floats unless ``types`` says otherwise.
     NumPy's warnings are off, since NaN stands for what cannot be estimated.
     """
+    if not all(values.size for values in inputs.values()):
+        # dask cannot broadcast against a dimension of length zero.
+        empty = {d: 0 for v in inputs.values() for d in v.dims if not v.sizes[d] and d not in dims}
+        inputs = {name: v.set_dims({**v.sizes, **empty}) for name, v in inputs.items()}
     owns = [[dim for dim in dims if dim in values.dims] for values in inputs.values()]
     axes = [(..., *(slice(None) if dim in own else None for dim in dims)) for own in owns]
     usual = {name: np.int32 if name.endswith(("status", "_count")) else float for name in outputs}

@@ -28,3 +28,9 @@ def test_outputs_have_every_batch_dimension_and_their_own(no_computing, lazy, on
     assert found["total"].equals(COUNTS.sum("time") * FACTOR)
     assert found["ends"].equals((COUNTS.isel(time=[0, -1]) * FACTOR).transpose(..., "time"))
     assert (found["status"].values.shape, found["status"].values.dtype) == ((3, 2), np.int32)
+
+
+def test_an_empty_lazy_input_broadcasts_with_others():
+    inputs = {"a": xr.Variable(("x", "y"), np.ones((2, 0))).chunk(), "b": xr.Variable("z", [1, 2])}
+    found = apply_along((), lambda a, b: {"sum": a + b}, inputs, {"sum": ()})["sum"]
+    assert found.compute().sizes == {"x": 2, "y": 0, "z": 2}

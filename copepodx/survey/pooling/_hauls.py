@@ -48,7 +48,7 @@ class HaulIndex:
         if counts.chunks is None:
             taken = taken & counts.notnull().any([dim for dim in counts.dims if dim not in sizes])
         flat = np.flatnonzero(spread(taken, sizes))
-        if not len(flat):
+        if not (len(flat) and counts.size):
             raise CopepodxError("The survey has no haul with a count, so there is nothing to pool.")
         at = np.unravel_index(flat, tuple(sizes.values())) if sizes else ()
         return cls(dict(zip(sizes, at, strict=True)), len(flat), places, apart)

@@ -78,6 +78,12 @@ def test_other_calendars(hauls, kind):
     np.testing.assert_allclose(found.abundance, prepare(cx.pool(hauls, grid=2)).survey.abundance)
 
 
+def test_a_lazy_survey_without_taxa_has_nothing_to_pool(hauls):
+    empty = hauls.assign(abundance=hauls.abundance.expand_dims(taxon=0))
+    with pytest.raises(cx.CopepodxError, match="nothing to pool"):
+        cx.pool(empty.chunk(), grid=5)
+
+
 def test_lazy_hauls_stay_lazy(hauls, no_computing):
     with no_computing():
         lazy = prepare(cx.pool(hauls.chunk(haul=7).assign_coords(hauls.coords), grid=2)).survey
