@@ -18,7 +18,7 @@ cdef enum:
     WIDE = 128  # series at once in the mean biomass
 
 cdef struct Tile:
-    # `days` and `curve` are (date, TILE); `observed` and `expected` are (stage, date, TILE).
+    # `days` and `curve` are (date, TILE); `observed` and `expected` are (date, stage, TILE).
     Py_ssize_t start, width, dates, stages
     double* days
     double* curve
@@ -107,23 +107,16 @@ cdef vectorised _expect(
             for t in range(tile.dates):
                 _add_caught(
                     tile.curve + t * TILE, caught, tile.days + t * TILE, first, last, lanes, k == 0,
-                    tile.expected + (s * tile.dates + t) * TILE,
+                    tile.expected + (t * tile.stages + s) * TILE,
                 )
     return 0
-
-
-cdef inline void _to_row(Tile tile, in_ptr lane, out_ptr row) noexcept nogil:
-    cdef Py_ssize_t s, t
-    for t in range(tile.dates):
-        for s in range(tile.stages):
-            row[t * tile.stages + s] = lane[(s * tile.dates + t) * TILE]
 
 
 def expected_counts(
     const double[:, :, :, :] table, const double[:, :, :] reach, const double[:, :] days,
     int threads,
 ):
-    cdef Py_ssize_t series = days.shape[0], stages = table.shape[3], start, j
+    cdef Py_ssize_t series = days.shape[0], stages = table.shape[3], start, j, i
     cdef double[:, :, ::1] out = np.empty((series, days.shape[1], stages))
     cdef double[:, ::1] scratch = _scratch(days.shape[1], stages, threads)
     cdef Tile tile
@@ -131,7 +124,8 @@ def expected_counts(
         tile = _tile(days, stages, start, &scratch[threadid(), 0])
         _expect(tile, table, reach, days)
         for j in range(tile.width):
-            _to_row(tile, tile.expected + j, &out[start + j, 0, 0])
+            for i in range(tile.dates * stages):
+                (&out[start + j, 0, 0])[i] = tile.expected[i * TILE + j]
     return np.asarray(out)
 
 
@@ -143,7 +137,7 @@ cdef vectorised _observe(Tile tile, const cython.floating[:, :, :] counts) noexc
     for t in range(tile.dates):
         for s in range(tile.stages):
             sample = &counts[tile.start, t, s]
-            observed = tile.observed + (s * tile.dates + t) * TILE
+            observed = tile.observed + (t * tile.stages + s) * TILE
             for j in range(tile.width):
                 observed[j] = sample[j * step] if is_sampled(sample[j * step]) else NAN
             if step == 1 or (t * tile.stages + s) % 8 == 0:
@@ -167,8 +161,8 @@ cdef vectorised _score(
             count[j] = total[j] = squares[j] = misfit[j] = 0.0
         for s in range(tile.stages if _gather_span(tile, period, k, first, last) else 0):
             for t in range(tile.dates):
-                observed = tile.observed + (s * tile.dates + t) * TILE
-                expected = tile.expected + (s * tile.dates + t) * TILE
+                observed = tile.observed + (t * tile.stages + s) * TILE
+                expected = tile.expected + (t * tile.stages + s) * TILE
                 days = tile.days + t * TILE
                 for j in range(lanes):
                     root = sqrt(observed[j])
@@ -185,6 +179,16 @@ cdef vectorised _score(
     return 0
 
 
+cdef inline void _to_rows(
+    in_ptr counted, in_ptr expected, Py_ssize_t size, out_ptr observed, out_ptr modelled,
+    out_ptr residual,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        observed[i], modelled[i] = counted[i * TILE], expected[i * TILE]
+        residual[i] = observed[i] - modelled[i]
+
+
 cdef vectorised _by_sample(
     Tile tile, const double[::1] members, double[:, :, :, ::1] samples, double[:, ::1] median
 ) noexcept nogil:
@@ -192,7 +196,6 @@ cdef vectorised _by_sample(
     cdef double[TILE] left, found, inside, among
     cdef Py_ssize_t lanes = whole_vectors(tile.width), s, t, j, n
     cdef in_ptr counts
-    cdef out_ptr residual
     cdef double position, size
     cdef bint here
     for t in range(tile.dates):
@@ -200,10 +203,10 @@ cdef vectorised _by_sample(
             left[j], found[j], inside[j], among[j] = 0.0, NAN, 0.0, 1.0
         for s in range(tile.stages):
             for j in range(lanes):
-                left[j] += 0.5 * tile.observed[(s * tile.dates + t) * TILE + j]
+                left[j] += 0.5 * tile.observed[(t * tile.stages + s) * TILE + j]
         position = 0.5
         for s in range(tile.stages):
-            counts, size = tile.observed + (s * tile.dates + t) * TILE, members[s]
+            counts, size = tile.observed + (t * tile.stages + s) * TILE, members[s]
             for j in range(lanes):
                 here = (counts[j] >= left[j]) & (left[j] > 0.0)
                 found[j] = position if here else found[j]
@@ -217,11 +220,10 @@ cdef vectorised _by_sample(
             median[tile.start + j, t] = found[j]
     for j in range(tile.width):
         n = tile.start + j
-        _to_row(tile, tile.observed + j, &samples[0, n, 0, 0])
-        _to_row(tile, tile.expected + j, &samples[1, n, 0, 0])
-        counts, residual = &samples[0, n, 0, 0], &samples[2, n, 0, 0]
-        for t in range(tile.dates * tile.stages):
-            residual[t] = counts[t] - (&samples[1, n, 0, 0])[t]
+        _to_rows(
+            tile.observed + j, tile.expected + j, tile.dates * tile.stages, &samples[0, n, 0, 0],
+            &samples[1, n, 0, 0], &samples[2, n, 0, 0],
+        )
     return 0
 
 
@@ -261,7 +263,7 @@ cdef vectorised _deviance(
     for s in range(tile.stages):
         for t in range(tile.dates):
             for j in range(lanes):
-                x = tile.observed[(s * tile.dates + t) * TILE + j] + 0.0 * tile.days[t * TILE + j]
+                x = tile.observed[(t * tile.stages + s) * TILE + j] + 0.0 * tile.days[t * TILE + j]
                 amount[j] += x if x == x else 0.0
                 roots[j] += sqrt(x) if x == x else 0.0
     for j in range(lanes):
@@ -270,7 +272,7 @@ cdef vectorised _deviance(
         for j in range(lanes):
             weight[j] = hauls[tile.start + min(j, tile.width - 1), t]
         for s in range(tile.stages):
-            at = (s * tile.dates + t) * TILE
+            at = (t * tile.stages + s) * TILE
             for j in range(lanes):
                 x = tile.observed[at + j] + 0.0 * tile.days[t * TILE + j]
                 model = tile.expected[at + j] if tile.expected[at + j] > 0.0 else 0.0
