@@ -1,4 +1,5 @@
 from .arguments import RECORD as RECORD
+from .arguments import VALID_RANGE as VALID_RANGE
 from .arguments import Floats as Floats
 from .arguments import Values as Values
 from .arguments import aligned as aligned

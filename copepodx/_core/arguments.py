@@ -16,7 +16,7 @@ Values: TypeAlias = ArrayLike | xr.DataArray
 Floats: TypeAlias = NDArray[np.float64]
 
 RECORD = "record"
-_VALID_RANGE = frozenset({"valid_range", "valid_min", "valid_max"})
+VALID_RANGE = ("valid_range", "valid_min", "valid_max")
 
 
 def labelled(
@@ -113,7 +113,8 @@ def within_valid_range(name: Any, values: xr.Variable) -> xr.Variable:
     Arithmetic in place keeps both and cannot be seen, so masking always comes with a warning.
     """
     attrs, coding = values.attrs, values.encoding
-    if _VALID_RANGE.isdisjoint(attrs) or "dtype" not in coding or values.dtype.kind not in "fiu":
+    declared = attrs.keys() & VALID_RANGE
+    if not declared or "dtype" not in coding or values.dtype.kind not in "fiu":
         return values
     stored = np.dtype(coding["dtype"])
     ends = np.ravel(attrs.get("valid_range", ()))
@@ -132,12 +133,12 @@ def within_valid_range(name: Any, values: xr.Variable) -> xr.Variable:
     count = "Any" if is_lazy(values) else f"{np.count_nonzero(outside.values):,}"
     if count == "0":
         return values
-    declared = " and ".join(sorted(_VALID_RANGE.intersection(attrs)))
+    names = " and ".join(sorted(declared))
     warn(
-        f"{count} values of {name!r} outside {low:g} to {high:g}, the {declared} of their file, "
+        f"{count} values of {name!r} outside {low:g} to {high:g}, the {names} of their file, "
         "are taken as missing. If you converted the values after opening it, delete that attribute."
     )
-    kept = {key: value for key, value in attrs.items() if key not in _VALID_RANGE}
+    kept = {key: value for key, value in attrs.items() if key not in declared}
     return xr.Variable(values.dims, values.where(~outside).data, kept)
 
 

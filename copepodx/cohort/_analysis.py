@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from copepodx._core import CallError, CopepodxError, Floats, apply_along
+from copepodx._kernels.arrays import without_repeats
 from copepodx.cohort._groups import group_stages
 from copepodx.cohort._labelling import label_result
 from copepodx.cohort._over_series import Inputs, any_lazy, batch_sizes, over_series
@@ -124,7 +125,7 @@ def _with_traits(
 
 def _sea_floor(layers: Floats | None, covered: Floats) -> dict[str, Floats]:
     """The depth down to which a series was sampled, from the metres that its hauls cover."""
-    metres = covered.max((-2, -1)) if any(covered.strides[-2:]) else covered[..., 0, 0]
+    metres = without_repeats(covered).max((-2, -1))
     if layers is None:
         return {"sea_floor": metres}
     reached = np.searchsorted(np.cumsum(layers[:, 1] - layers[:, 0]), metres * WHOLE_SHARE)

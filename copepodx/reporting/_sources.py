@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from copepodx._core import VERSION
-from copepodx.io.write import as_table, spreadsheet_text
+from copepodx.io.write import as_table, for_spreadsheet
 from copepodx.reporting._methods import COHORTS, FIT, RATE, RATIO, Analysis, warnings_into
 from copepodx.traits import TRAITS
 
@@ -100,8 +100,6 @@ def downloads(analyses: list[Analysis]) -> Iterator[tuple[str, int, str | None]]
         if not parts:
             continue
         table = pd.concat(parts, ignore_index=True)
-        for column in table.select_dtypes(["object", "string", "category"]):
-            table[column] = table[column].map(spreadsheet_text)
-        content = table.rename(columns=spreadsheet_text).to_csv(index=False).encode("utf-8-sig")
+        content = for_spreadsheet(table).to_csv(index=False).encode("utf-8-sig")
         address = "data:text/csv;charset=utf-8;base64," + base64.b64encode(content).decode()
         yield f"{name}.csv", len(table), address if len(content) <= MOST_CSV_BYTES else None

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from copepodx._core import CopepodxError, Floats, apply_along
 from copepodx._kernels import thread_count
-from copepodx._kernels.arrays import column_sums, memory_order, native_floats
-from copepodx.survey._depth import has_layers, layer_bounds
+from copepodx._kernels.arrays import column_sums, memory_order, native_floats, without_repeats
+from copepodx.survey._depth import has_layers, layer_bounds, layer_thickness
 from copepodx.survey._time import sample_dim
 
 DEPTH_MOMENTS = ("depth_moment_1", "depth_moment_2")
@@ -86,9 +86,7 @@ def whole_columns(total: xr.Variable, covered: xr.Variable, dim: str | None) -> 
     """The totals, with NaN for samples that cover less than their series' best along ``dim``."""
     if dim is None or not covered.size:
         return total
-    metres = covered.data
-    if isinstance(metres, np.ndarray):  # it may have been broadcast along the stages
-        metres = metres[tuple(slice(None) if step else slice(1) for step in metres.strides)]
+    metres = without_repeats(covered.data)
     whole = metres >= WHOLE_SHARE * metres.max(covered.get_axis_num((dim, "stage")), keepdims=True)
     if isinstance(whole, np.ndarray) and whole.all():
         return total
@@ -99,7 +97,7 @@ def whole_columns(total: xr.Variable, covered: xr.Variable, dim: str | None) -> 
 
 def layer_sizes(survey: xr.Dataset) -> Floats:
     """What a count at each depth is multiplied by to give animals per square metre."""
-    thickness = np.diff(layer_bounds(survey))[:, 0]
+    thickness = layer_thickness(survey).values
     per_volume = survey.variables["abundance"].attrs["units"] == "m-3"
     return thickness if per_volume else np.ones_like(thickness)
 

@@ -2,7 +2,7 @@
 
 from copepodx._kernels.arrays.column import column_sums, shuffled_column_sums
 from copepodx._kernels.arrays.label_codes import label_codes
-from copepodx._kernels.arrays.layout import memory_order, native_floats
+from copepodx._kernels.arrays.layout import memory_order, native_floats, without_repeats
 from copepodx._kernels.arrays.unshuffle import unshuffle
 
 __all__ = [
@@ -12,4 +12,5 @@ __all__ = [
     "native_floats",
     "shuffled_column_sums",
     "unshuffle",
+    "without_repeats",
 ]

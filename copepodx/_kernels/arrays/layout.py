@@ -16,3 +16,10 @@ def native_floats(values: Any) -> NDArray[Any]:
 def memory_order(array: NDArray[Any]) -> list[int]:
     """The axes from the longest stride to the shortest, so a transposed view needs no copy."""
     return sorted(range(array.ndim), key=lambda axis: -abs(array.strides[axis]))
+
+
+def without_repeats(values: Any) -> Any:
+    """An array with a length of 1 along each axis that was broadcast. A dask array stays whole."""
+    if not isinstance(values, np.ndarray):
+        return values
+    return values[tuple(slice(None) if step else slice(1) for step in values.strides)]

@@ -22,7 +22,7 @@ from copepodx.io.assemble._samples import note_missing
 from copepodx.io.assemble._visits import Visits, visits_of
 from copepodx.io.columns._roles import describe_columns
 from copepodx.io.formats._table import Codes, varies_within
-from copepodx.survey import SEXES
+from copepodx.survey import SEXES, squared_unit
 from copepodx.survey.pooling import HAUL
 
 _VALUES_IN_CHUNK = 4_000_000
@@ -135,8 +135,7 @@ class _Cube:
             data = {name: variable.where(~empty, 0) for name, variable in data.items()}
         if self.has_replicates:
             data["haul_count"] = self.summary(values, kinds, "", "count").fillna(0).astype(np.int32)
-            squared = f"m-{2 * int(units[-1])}"
-            data["abundance_variance"] = self.summary(values, kinds, squared, "var")
+            data["abundance_variance"] = self.summary(values, kinds, squared_unit(units), "var")
         return data
 
     def grouped(self, values: Floats) -> Any:

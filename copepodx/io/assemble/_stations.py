@@ -12,6 +12,7 @@ from copepodx.io._report import Report, hint, listing
 from copepodx.io.assemble._counts import Counts
 from copepodx.io.columns._labels import sorted_labels
 from copepodx.io.formats._table import Codes, distinct_within, first_rows, group_codes, per_group
+from copepodx.survey.pooling import NUDGE
 
 # The labels of a dimension, and each row's position among them.
 Axis: TypeAlias = tuple[NDArray[Any], Codes]
@@ -49,7 +50,9 @@ def _note_split_by_grid(samples: pd.DataFrame, grid: Any, report: Report) -> Non
     if not (isinstance(grid, int | float | np.number) and grid > 0):
         return  # Pooling refuses any other grid.
     site = samples.get("by station", np.zeros(len(samples)))
-    cells = ((samples[["latitude", "longitude"]] + 1e-9) / float(grid)).groupby(site, observed=True)
+    cells = ((samples[["latitude", "longitude"]] + NUDGE) / float(grid)).groupby(
+        site, observed=True
+    )
     least, most = cells.min(), cells.max()
     is_split = (most // 1 > least // 1).any(axis=1) & (most - least < 0.25).all(axis=1)
     if is_split.any():

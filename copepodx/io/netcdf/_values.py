@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from copepodx._core import FILL_THRESHOLD, FORMAT, CopepodxError
+from copepodx._core import FILL_THRESHOLD, FORMAT, VALID_RANGE, CopepodxError
 from copepodx.io.columns._numbers import is_missing_code
-from copepodx.io.write._write_netcdf import VALID_RANGE
 
 CODING = ("_FillValue", "missing_value", "_Unsigned", "scale_factor", "add_offset", *VALID_RANGE)
 

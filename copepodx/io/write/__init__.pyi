@@ -7,6 +7,7 @@ from ._save import check_output as check_output
 from ._save import save as save
 from ._write_csv import MOST_ROWS as MOST_ROWS
 from ._write_csv import as_table as as_table
+from ._write_csv import for_spreadsheet as for_spreadsheet
 from ._write_csv import row_dims as row_dims
 from ._write_csv import spreadsheet_text as spreadsheet_text
 from ._write_csv import write_tables as write_tables

@@ -33,10 +33,15 @@ def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
     """
     with path.open("w", encoding="utf-8-sig", newline="") as stream:
         for number, table in enumerate(tables):
-            for name in table.columns:
-                if table[name].dtype.kind in "OSUT":
-                    table[name] = table[name].map(spreadsheet_text)
-            table.rename(columns=spreadsheet_text).to_csv(stream, index=False, header=not number)
+            for_spreadsheet(table).to_csv(stream, index=False, header=not number)
+
+
+def for_spreadsheet(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with `spreadsheet_text` for its headings and, in place, for its text."""
+    for name in table.columns:
+        if table[name].dtype.kind in "OSUT":
+            table[name] = table[name].map(spreadsheet_text)
+    return table.rename(columns=spreadsheet_text)
 
 
 def row_dims(dataset: xr.Dataset) -> set[Hashable]:

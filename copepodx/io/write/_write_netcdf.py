@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from copepodx._core import CALL, FORMAT, FORMAT_VERSION, VERSION, warn
+from copepodx._core import CALL, FORMAT, FORMAT_VERSION, VALID_RANGE, VERSION, warn
 
-VALID_RANGE = ("valid_range", "valid_min", "valid_max")
 _CHUNK_VALUES = 2**18
 _SURVEY_NAMES = {
     "abundance": "animals per area (m-2) or volume (m-3)",

@@ -11,4 +11,5 @@ from copepodx.survey.pooling._regions import ALL as ALL
 from copepodx.survey.pooling._regions import BOUNDS as BOUNDS
 from copepodx.survey.pooling._regions import OUTLINE as OUTLINE
 from copepodx.survey.pooling._regions import REGION as REGION
+from copepodx.survey.pooling._shapes import NUDGE as NUDGE
 from copepodx.survey.pooling._shapes import names_a_file as names_a_file
