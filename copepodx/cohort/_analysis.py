@@ -28,7 +28,7 @@ from copepodx.survey import (
     prepare,
 )
 from copepodx.survey.pooling import warn_of_single_visits
-from copepodx.traits import SurveyTraits, recorded_traits, trait_status
+from copepodx.traits import SurveyTraits, trait_status
 
 LARGEST_RESULT_BYTES = 8 * 2**30
 _RESULT_DIMS = ("cohort", "member_stage", "fitted_stage", "sample_time", "bounds")
@@ -64,11 +64,10 @@ def analyse_survey(data: Any, call: str, options: dict[str, Any]) -> xr.Dataset:
         raised = trait_status(survey, weighing, CohortFlags, batch_sizes(inputs))
         of_weights = CohortFlags.NO_TRAITS | CohortFlags.GENERAL_TRAITS
         variables["status"] = variables["status"] | raised & np.int32(of_weights)
-    recorded = recorded_traits(options | {"outputs": settings.outputs}, traits)
+    recorded = options | {"outputs": settings.outputs}
     if settings.outputs is None:
         del recorded["outputs"]
-    result = label_result(variables, prepared, settings, call, recorded)
-    return result if traits is None else traits.record(result)
+    return label_result(variables, prepared, traits, settings, call, recorded)
 
 
 def _sample_inputs(

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
-from copepodx._core import coords_for, make_result
+from copepodx._core import coords_for
 from copepodx.cohort._settings import DAY_NUMBERS, Settings
 from copepodx.cohort._status import CohortFlags, Method
 from copepodx.survey import DEPTH_ATTRS, VISIT, Calendar, PreparedSurvey
+from copepodx.traits import SurveyTraits, survey_result
 
 REFERENCE = "Aksnes and Magnesen (1988), Marine Ecology Progress Series 45: 57-68"
 ORIGIN_YEAR = "origin_year"
@@ -25,6 +26,7 @@ _METHOD_ATTRS = {
 def label_result(
     variables: dict[str, xr.Variable],
     prepared: PreparedSurvey,
+    traits: SurveyTraits | None,
     settings: Settings,
     call: str,
     options: dict[str, Any],
@@ -46,20 +48,19 @@ def label_result(
         variables[name] = xr.Variable(dims, data, fastpath=True)
     own = _own_coords(survey, settings, calendar, samples, cohorts if has_cohorts else None)
     coords = _all_coords(own, coords_for([batch], prepared.labelled), {*variables, "time", "depth"})
-    result = make_result(
+    result = survey_result(
         xr.Dataset(variables, coords),
+        prepared,
+        traits,
         call=call,
         options=options,
         references=REFERENCE,
         flags=CohortFlags,
-        source=survey,
     )
-    for name in variables:
-        variable = result.variables[name]
-        if prepared.per_volume and "units" in variable.attrs:
-            variable.attrs["units"] = variable.attrs["units"].replace("m-2", "m-3")
-        if name in DAY_NUMBERS and calendar.year is not None:
-            variable.attrs["comment"] = f"day of the year {ORIGIN_YEAR}; 1 January at 00:00 is 1"
+    if calendar.year is not None:
+        comment = f"day of the year {ORIGIN_YEAR}; 1 January at 00:00 is 1"
+        for name in variables.keys() & DAY_NUMBERS:
+            result.variables[name].attrs["comment"] = comment
     if "method" in variables:
         result.variables["method"].attrs = dict(_METHOD_ATTRS)
     if not settings.checks_fit:

@@ -31,7 +31,6 @@ from copepodx.traits._schedules import belehradek as belehradek
 from copepodx.traits._weights import weights
 from copepodx.traits.for_survey._environment import at_samples as at_samples
 from copepodx.traits.for_survey._results import TRAIT_FLAGS as TRAIT_FLAGS
-from copepodx.traits.for_survey._results import recorded_traits as recorded_traits
 from copepodx.traits.for_survey._results import survey_result as survey_result
 from copepodx.traits.for_survey._results import trait_status as trait_status
 from copepodx.traits.for_survey._survey_traits import SurveyTraits as SurveyTraits

@@ -64,14 +64,14 @@ def trait_status(
 def survey_result(
     variables: xr.Dataset,
     prepared: PreparedSurvey,
-    traits: SurveyTraits,
+    traits: SurveyTraits | None,
     *,
     call: str,
     options: dict[str, Any],
     references: str,
     flags: type[Flags] | Mapping[str, type[Flags]],
 ) -> xr.Dataset:
-    """`make_result` for a method on a survey, with the sources and basis of its traits.
+    """`make_result` for a method on a survey, with the sources and basis of any traits.
 
     Amounts are per cubic metre if the counts are and have no depths.
     """
@@ -79,7 +79,7 @@ def survey_result(
     result = make_result(
         variables,
         call=call,
-        options=recorded_traits(options, traits),
+        options=_recorded(options, traits),
         references=references,
         flags=flags,
         source=prepared.survey,
@@ -87,10 +87,10 @@ def survey_result(
     for attrs in (result.variables[name].attrs for name in amounts):
         if "units" in attrs:
             attrs["units"] = attrs["units"].replace("m-2", "m-3")
-    return traits.record(result)
+    return result if traits is None else traits.record(result)
 
 
-def recorded_traits(options: dict[str, Any], traits: SurveyTraits | None) -> dict[str, Any]:
+def _recorded(options: dict[str, Any], traits: SurveyTraits | None) -> dict[str, Any]:
     """The options to record: those about traits only if given, and the basis wherever it is known.
 
     Recorded weights lose the attribute that states their basis, so the option must carry it.
