@@ -50,9 +50,8 @@ def _note_split_by_grid(samples: pd.DataFrame, grid: Any, report: Report) -> Non
     if not (isinstance(grid, int | float | np.number) and grid > 0):
         return  # Pooling refuses any other grid.
     site = samples.get("by station", np.zeros(len(samples)))
-    cells = ((samples[["latitude", "longitude"]] + NUDGE) / float(grid)).groupby(
-        site, observed=True
-    )
+    positions = samples[["latitude", "longitude"]] + NUDGE
+    cells = (positions / float(grid)).groupby(site, observed=True)
     least, most = cells.min(), cells.max()
     is_split = (most // 1 > least // 1).any(axis=1) & (most - least < 0.25).all(axis=1)
     if is_split.any():
