@@ -27,7 +27,6 @@ from .formula import fields_of as fields_of
 from .formula import filled_out as filled_out
 from .formula import in_units as in_units
 from .formula import positive as positive
-from .formula import solve_records as solve_records
 from .formula import with_coords as with_coords
 from .results import CALL as CALL
 from .results import INPUT_FILES as INPUT_FILES

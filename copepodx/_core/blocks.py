@@ -10,7 +10,7 @@ import xarray as xr
 def apply_along(
     dims: Sequence[Hashable],
     function: Callable[..., Mapping[str, Any]],
-    inputs: Mapping[str, xr.Variable],
+    inputs: Mapping[str, xr.Variable | xr.DataArray],
     outputs: Mapping[str, Sequence[Hashable]],
     *,
     sizes: Mapping[Any, int] | None = None,
@@ -25,13 +25,15 @@ def apply_along(
     ``outputs`` gives for each. ``sizes`` holds the length of any that is new or changes.
 
     Flags and numbers of things are int32, and the rest are floats unless ``types`` says otherwise.
-    NumPy's warnings are off, since NaN stands for what cannot be estimated.
+    NumPy's warnings are off, since NaN stands for what cannot be estimated. DataArrays must be
+    aligned already; their labels are not looked at.
     """
-    if not all(values.size for values in inputs.values()):
+    given = {k: v.variable if isinstance(v, xr.DataArray) else v for k, v in inputs.items()}
+    if not all(values.size for values in given.values()):
         # dask cannot broadcast against a dimension of length zero.
-        empty = {d: 0 for v in inputs.values() for d in v.dims if not v.sizes[d] and d not in dims}
-        inputs = {name: v.set_dims({**v.sizes, **empty}) for name, v in inputs.items()}
-    owns = [[dim for dim in dims if dim in values.dims] for values in inputs.values()]
+        empty = {d: 0 for v in given.values() for d in v.dims if not v.sizes[d] and d not in dims}
+        given = {name: v.set_dims({**v.sizes, **empty}) for name, v in given.items()}
+    owns = [[dim for dim in dims if dim in values.dims] for values in given.values()]
     axes = [(..., *(slice(None) if dim in own else None for dim in dims)) for own in owns]
     usual = {name: np.int32 if name.endswith(("status", "_count")) else float for name in outputs}
     dtypes = usual | dict(types or {})
@@ -52,7 +54,7 @@ def apply_along(
 
     results = xr.apply_ufunc(
         on_blocks,
-        *(whole_along(values, *own) for values, own in zip(inputs.values(), owns, strict=True)),
+        *(whole_along(values, *own) for values, own in zip(given.values(), owns, strict=True)),
         input_core_dims=owns,
         output_core_dims=list(outputs.values()),
         exclude_dims=set(dims) & set(new),

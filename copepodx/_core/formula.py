@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -116,20 +116,10 @@ def evaluate(
             ) from None
         return on_arrays(**plain)[name] if shapes else on_arrays(**plain)[name].item()
     arrays = in_units(arguments, ranges)
-    answer = solve_records(on_arrays, arrays, [name])[name]
+    answer = apply_along((), on_arrays, arrays, {name: ()})[name]
     if any(isinstance(value, xr.DataArray) for value in arguments.values()):
         return described(xr.DataArray(answer, coords_for([answer], arrays.values())), name)
     return answer.data
-
-
-def solve_records(
-    function: Callable[..., Mapping[str, Any]],
-    arguments: Mapping[str, xr.DataArray | xr.Variable],
-    outputs: Sequence[str],
-) -> dict[str, xr.Variable]:
-    """`apply_along` for a function that works record by record, on aligned ``arguments``."""
-    variables = {k: v.variable if isinstance(v, xr.DataArray) else v for k, v in arguments.items()}
-    return apply_along((), function, variables, dict.fromkeys(outputs, ()))
 
 
 def coords_for(

@@ -12,6 +12,7 @@ from copepodx._core import (
     Flags,
     Range,
     Values,
+    apply_along,
     check_ranges,
     fields_of,
     filled_out,
@@ -19,7 +20,6 @@ from copepodx._core import (
     make_result,
     positive,
     require_choice,
-    solve_records,
     with_coords,
 )
 from copepodx.mating._demography import REFERENCE, Demography
@@ -128,7 +128,7 @@ def mate_limitation(
         raise CallError("The population's values cannot differ by stage. Select those of adults.")
     variables = {name: array.variable for name, array in arrays.items()}
     variables["thickness"] = _thickness(survey, variables.get("thickness"))
-    found = solve_records(_judge, counts | variables, _VARIABLES)
+    found = apply_along((), _judge, counts | variables, dict.fromkeys(_VARIABLES, ()))
     return make_result(
         with_coords(found, survey, *arrays.values()),
         call="mating.mate_limitation",

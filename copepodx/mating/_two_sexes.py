@@ -128,9 +128,8 @@ def two_sex_model(
     if any("time" in arrays[name].dims for name in ("females", "males") if name in arrays):
         raise CallError("females and males are the densities at the first time. Give one of each.")
 
-    inputs = {name: array.variable for name, array in arrays.items()}
     outputs = dict.fromkeys([*_DENSITIES, "sex_ratio", "status"], ("time",))
-    found = apply_along(["time"], _simulate, {"days": clock.variable, **inputs}, outputs)
+    found = apply_along(["time"], _simulate, {"days": clock, **arrays}, outputs)
     result = make_result(
         with_coords(found, clock, *arrays.values()),
         call="mating.two_sex_model",

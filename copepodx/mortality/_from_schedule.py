@@ -194,8 +194,7 @@ def _inverted(
         seen = filled_out(sampled(given[name]), *own.values())
         return solve(seen, schedule._life(**own), own.get("clutch_size"))
 
-    inputs = {key: array.variable for key, array in arrays.items()}
-    found = apply_along([], on_arrays, inputs, outputs, sizes={"branch": len(_BRANCHES)})
+    found = apply_along([], on_arrays, arrays, outputs, sizes={"branch": len(_BRANCHES)})
     recorded = {key: v if isinstance(v, int | float) else arrays[key] for key, v in fields.items()}
     options = {"schedule": {"spawning": schedule._spawning, **recorded}}
     result = with_coords(found, *arrays.values())

@@ -13,10 +13,10 @@ from copepodx._core import (
     CallError,
     Flags,
     Range,
+    apply_along,
     chosen_outputs,
     is_lazy,
     make_result,
-    solve_records,
     with_coords,
 )
 
@@ -84,7 +84,7 @@ def estimate_records(
     wanted = chosen_outputs(outputs, [*inputs, *estimates])
     solved = [name for name in wanted if name not in inputs]
     kept = {n: arrays[n].variable for n in inputs if n in wanted or n not in data}
-    found = solve_records(functools.partial(function, solved), arrays, solved)
+    found = apply_along((), functools.partial(function, solved), arrays, dict.fromkeys(solved, ()))
     result = with_coords(kept | found, *arrays.values())
 
     recorded = dict(options or {}) | ({} if outputs is None else {"outputs": wanted})

@@ -118,8 +118,7 @@ def fit_regression(
         names += [_COEFFICIENTS[term], f"{_COEFFICIENTS[term]}_error", f"{term}_f", f"{term}_p"]
     names += ["q10"] * ("temperature" in terms) + ["r_squared", "record_count", "status"]
     fit = functools.partial(_fit, names, f_to_remove, SHARE_OF_DRY_WEIGHT[basis])
-    records = {name: array.variable for name, array in arrays.items()}
-    variables = apply_along(dims, fit, records, dict.fromkeys(names, ()), one_at_a_time=True)
+    variables = apply_along(dims, fit, arrays, dict.fromkeys(names, ()), one_at_a_time=True)
     options = {"f_to_remove": f_to_remove, "dim": dims, "weight_basis": basis}
     result = make_result(
         with_coords(variables, *arrays.values()),

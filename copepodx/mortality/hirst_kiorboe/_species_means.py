@@ -131,7 +131,7 @@ def species_means(
     variables = apply_along(
         dims,
         functools.partial(_average, groups, len(names), at),
-        {name: array.variable for name, array in arrays.items()},
+        arrays,
         dict.fromkeys(_OUTPUTS, ("species",)),
         sizes={"species": len(names)},
         types={"spawning": "U9"},
